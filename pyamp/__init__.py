@@ -1,0 +1,1 @@
+"""Globally optimal AC power flow, with a proof."""
