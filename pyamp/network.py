@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from pyamp.errors import InputError
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -147,6 +149,44 @@ class Pairs:
 
 
 @dataclass(frozen=True, eq=False)
+class Table:
+    """One row for each component of a kind, under PowerModels' column names."""
+
+    columns: tuple[str, ...]
+    values: Floats
+    names: tuple[str, ...] = ()
+    """Empty, or one name for each row."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, column: str) -> Floats:
+        return self.values[:, self.columns.index(column)]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A case as its file has it: every row, in MW and degrees, unchecked. Engines never look at it.
+
+    Costs are rows of MATPOWER's `gencost`, with model 0 for a unit that has none.
+    """
+
+    name: str
+    base_mva: float
+    bus: Table
+    load: Table
+    shunt: Table
+    gen: Table
+    branch: Table
+    dcline: Table
+    gen_cost: Floats
+    dcline_cost: Floats
+    reactive_cost: Floats
+    other: str = "{}"
+    """The remaining fields of a MATPOWER case, as JSON."""
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
     """A power network, with a notice for every assumption made while reading it."""
 
@@ -157,6 +197,20 @@ class Network:
     branch: Branches
     dcline: DcLines
     notices: tuple[str, ...] = ()
+    assumed_limits: tuple[str, ...] = ()
+    """The notices about limits that we imposed, and which may thus be why the network is infeasible."""
+    has_costs: bool = True
+    """False for power flow data, which can be inspected and converted but not optimised."""
+    source: Source | None = None
+    """What the writers need to give the user's file back whole."""
+
+    def require_costs(self) -> None:
+        """Refuse a network that has nothing to minimise."""
+        if not self.has_costs:
+            raise InputError(
+                f"{self.name}: the case has no generator costs, so there is nothing to minimise; "
+                "add a gencost table (MATPOWER) or a model and a cost to each generator (PowerModels)"
+            )
 
     @cached_property
     def pairs(self) -> Pairs:

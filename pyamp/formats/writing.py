@@ -1,0 +1,113 @@
+"""`write_case`: a network, with a solution or tightened bounds if given, as a file for other tools."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pyamp import physics
+from pyamp.box import Box
+from pyamp.errors import InputError
+from pyamp.formats.matpower_writer import matpower_text
+from pyamp.formats.powermodels_writer import json_text
+from pyamp.formats.schema import positions, unit, with_columns
+from pyamp.formats.tabulate import tabulate
+from pyamp.network import Floats, Network, Source
+from pyamp.physics import Dispatch
+
+_NARROWEST = 1e-12
+"""Radians by which two angle limits of exactly 0 are parted, since both formats read them as no limit."""
+
+
+def write_case(
+    network: Network,
+    path: str | os.PathLike[str],
+    *,
+    dispatch: Dispatch | None = None,
+    box: Box | None = None,
+) -> None:
+    """Write a MATPOWER case (`.m`) or PowerModels data (`.json`). The file appears whole or not at all.
+
+    `dispatch` replaces the voltages, set points and flows; `box` replaces the voltage and angle limits.
+    """
+    target = Path(path)
+    suffix = target.suffix.lower()
+    if suffix not in (".m", ".json"):
+        raise InputError(f"{path}: the file to write must end in .m (MATPOWER) or .json (PowerModels)")
+    _check_sizes(network, dispatch, box)
+    remarks = [f"{network.name}, written by pyamp."]
+    with np.errstate(all="ignore"):
+        source = tabulate(_within(network, box or Box.of(network), tighten=box is not None))
+        if box is not None:
+            remarks.append(
+                "The voltage and angle limits are tightened ones, valid for these loads and costs."
+            )
+        if dispatch is not None:
+            source = _with_dispatch(source, network, dispatch)
+            remarks.append(f"It holds a dispatch that costs {physics.cost(network, dispatch):.10g} $/h.")
+        remarks += [f"Notice from reading: {notice}" for notice in network.notices]
+        text = matpower_text(source, target.stem, remarks) if suffix == ".m" else json_text(source, remarks)
+    _replace_file(target, text)
+
+
+def _check_sizes(network: Network, dispatch: Dispatch | None, box: Box | None) -> None:
+    buses, gens, pairs, lines = map(len, (network.bus, network.gen, network.pairs, network.dcline))
+    for what, part, sizes in (
+        ("dispatch", dispatch, [buses] * 2 + [gens] * 2 + [lines] * 4),
+        ("box", box, [buses] * 2 + [pairs] * 2),
+    ):
+        if part is not None and [len(column) for column in vars(part).values()] != sizes:
+            raise InputError(f"{network.name}: the {what} belongs to another network: its sizes differ")
+
+
+def _within(network: Network, box: Box, *, tighten: bool) -> Network:
+    bus, branch, pairs = network.bus, network.branch, network.pairs
+    angmin, angmax = branch.angmin, branch.angmax
+    if tighten:
+        bus = replace(bus, vmin=box.vmin, vmax=box.vmax)
+        low, high = box.angmin[pairs.of_branch], box.angmax[pairs.of_branch]
+        angmin, angmax = np.where(pairs.sign > 0, low, -high), np.where(pairs.sign > 0, high, -low)
+    margin = np.where((angmin == 0) & (angmax == 0), _NARROWEST, 0.0)
+    return replace(network, bus=bus, branch=replace(branch, angmin=angmin - margin, angmax=angmax + margin))
+
+
+def _with_dispatch(source: Source, network: Network, point: Dispatch) -> Source:
+    s_fr, s_to = physics.branch_flows(network, point)
+    dc = network.dcline
+    solved: dict[str, dict[str, Floats]] = {
+        "bus": {"vm": point.vm, "va": point.va},
+        "gen": {"pg": point.pg, "qg": point.qg, "vg": point.vm[network.gen.bus]},
+        "branch": {"pf": s_fr.real, "qf": s_fr.imag, "pt": s_to.real, "qt": s_to.imag},
+        "dcline": {"pf": point.dc_pf, "qf": point.dc_qf, "pt": point.dc_pt, "qt": point.dc_qt}
+        | {"vf": point.vm[dc.fr], "vt": point.vm[dc.to]},
+    }
+    bus, gen, branch, dcline = (
+        with_columns(
+            getattr(source, kind),
+            {column: values * unit(column, source.base_mva) for column, values in columns.items()},
+            positions(getattr(source, kind)["index"], getattr(network, kind).id),
+        )
+        for kind, columns in solved.items()
+    )
+    return replace(source, bus=bus, gen=gen, branch=branch, dcline=dcline)
+
+
+def _replace_file(path: Path, text: str) -> None:
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".pyamp-{os.urandom(6).hex()}.tmp")
+    try:
+        try:
+            with open(scratch, "x", encoding="utf-8", newline="\n") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.is_file():
+                scratch.chmod(target.stat().st_mode)
+            os.replace(scratch, target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
