@@ -1,0 +1,1 @@
+"""The mathematics: the AC model and its relaxations."""

@@ -1,0 +1,58 @@
+"""A network with everything about it that does not change during a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyamp.network import Floats, Network
+from pyamp.port.models.admittance import End, branch_ends
+from pyamp.port.models.graph import Graph
+from pyamp.port.models.injections import Injections, finite_ranges
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """This is what a worker receives, once. It derives the rest as needed."""
+
+    network: Network
+    largest_clique: int = 2
+    cache: dict[str, Any] = field(default_factory=dict)
+    """Solvers that a worker has set up and may use again."""
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph.of(self.network, self.largest_clique)
+
+    @cached_property
+    def ends(self) -> tuple[End, End]:
+        return branch_ends(self.network)
+
+    @cached_property
+    def injections(self) -> Injections:
+        return Injections.of(self.network)
+
+    @cached_property
+    def unit_ranges(self) -> tuple[Floats, Floats]:
+        return finite_ranges(self.network, self.injections)
+
+    @cached_property
+    def load(self) -> float:
+        """The size of the network's powers, for scaling."""
+        return float(np.abs(self.injections.demand).sum() + np.abs(self.network.bus.qd).sum()) or 1.0
+
+    @cached_property
+    def least_cost(self) -> float:
+        """A bound that needs no solver: each unit at its cheapest output. It is exact for constant costs."""
+        cost, (low, high) = self.injections.cost, self.unit_ranges
+        turning = np.divide(-cost.c1, 2 * cost.c2, out=np.zeros(len(low)), where=cost.c2 > 0)
+        polynomial = replace(cost, point_owner=cost.point_owner[:0])
+        least = np.min([polynomial(p) for p in (low, high, np.clip(turning, low, high))], axis=0)
+        owner, slope, intercept = cost.segments()
+        piecewise = np.zeros(len(low))
+        piecewise[owner] = -np.inf
+        np.maximum.at(piecewise, owner, np.minimum(slope * low[owner], slope * high[owner]) + intercept)
+        return float((least + piecewise).sum())

@@ -1,0 +1,137 @@
+"""The convex relaxations of the ACOPF, each put together from the parts beside this file."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyamp.port.models import angles, cuts, flow, qc, sdp
+from pyamp.port.models.domain import Domain, limit_by_ratings, propagate
+from pyamp.port.models.problem import Problem
+from pyamp.port.models.voltages import Voltages
+from pyamp.port.solvers.affine import Affine
+from pyamp.port.solvers.builder import Builder
+
+_WIDEST = 1.5
+"""Cuts are added on edges whose angle is known to within this many radians either way."""
+
+
+@dataclass(eq=False)
+class Model:
+    """A relaxation, with the expressions that the search reads and optimises."""
+
+    builder: Builder
+    voltages: Voltages
+    va: Affine | None
+    power: Affine
+    cost: Affine
+    polar: qc.Polar | None = None
+
+
+def build(problem: Problem, relaxation: str, domain: Domain, cutoff: float = math.inf) -> Model:
+    """A model that holds every AC-feasible point of the domain that costs at most `cutoff`."""
+    model = _RELAXATIONS[relaxation](problem, domain)
+    if cutoff < math.inf:
+        model.builder.nonnegative(cutoff - model.cost)
+    return model
+
+
+def _start(
+    problem: Problem, frame: Domain, *, cliques: bool = False, va: bool = True, every_rating: bool = False
+) -> Model:
+    builder, graph = Builder(), problem.graph
+    voltages = Voltages(builder, graph, frame, graph.edges if cliques else graph.pairs)
+    power = flow.add_power_flow(builder, problem, voltages, every_rating=every_rating)
+    cost = flow.add_cost(builder, problem, power)
+    voltages.add_cones(builder, np.setdiff1d(np.arange(graph.pairs), graph.triangles[0] if cliques else []))
+    if cliques:
+        sdp.add_cliques(builder, voltages)
+    return Model(builder, voltages, angles.add_bus_angles(builder, voltages) if va else None, power, cost)
+
+
+def _published(problem: Problem, domain: Domain, *, va: bool) -> Model:
+    """The start of the published relaxations: what the ratings imply sets scales, but adds no rows."""
+    narrow = propagate(problem.graph, limit_by_ratings(problem.graph, domain))
+    if narrow.empty:
+        narrow = domain.copy()
+    narrow.vm[0][:], narrow.vm[1][:] = domain.vm
+    model = _start(problem, narrow, va=va, every_rating=True)
+    pair = np.arange(problem.graph.pairs)
+    cuts.add_angle_cuts(model.builder, model.voltages, domain, pair)
+    cuts.add_product_box(model.builder, model.voltages, domain, pair)
+    return model
+
+
+def _soc(problem: Problem, domain: Domain) -> Model:
+    model = _published(problem, domain, va=False)
+    cuts.add_lifted_cuts(model.builder, model.voltages, domain, np.arange(problem.graph.pairs))
+    return model
+
+
+def qc_without_products(problem: Problem, domain: Domain) -> tuple[Model, qc.Polar]:
+    """The paper's (9) but for the trilinear terms. Its current cone (9i) is Jabr's cone in other coordinates."""
+    model = _published(problem, domain, va=True)
+    assert model.va is not None
+    cuts.add_current_cap(model.builder, problem, model.voltages, domain)
+    model.polar = qc.add_polar(model.builder, model.voltages, domain, model.va)
+    return model, model.polar
+
+
+def _qc_rmc(problem: Problem, domain: Domain) -> Model:
+    model, polar = qc_without_products(problem, domain)
+    qc.add_recursive_mccormick(model.builder, polar)
+    return model
+
+
+def _qc_conv(problem: Problem, domain: Domain) -> Model:
+    model, polar = qc_without_products(problem, domain)
+    qc.add_trilinear_hulls(model.builder, polar)
+    return model
+
+
+def _compact(
+    problem: Problem,
+    domain: Domain,
+    *,
+    cliques: bool = False,
+    link: bool = True,
+    hull: bool = False,
+    fill: bool = True,
+    lnc: bool = True,
+) -> Model:
+    """All the cuts on W, with two variables an edge and no λ."""
+    model = _start(problem, domain, cliques=cliques, va=link or hull)
+    builder, voltages = model.builder, model.voltages
+    edge = np.flatnonzero(voltages.delta < _WIDEST)
+    if not fill:
+        edge = edge[edge < problem.graph.pairs]
+    cuts.add_angle_cuts(builder, voltages, domain, edge)
+    if lnc:
+        cuts.add_lifted_cuts(builder, voltages, domain, edge)
+    cuts.add_ratio_cuts(builder, voltages, edge)
+    cuts.add_current_cuts(builder, problem, voltages)
+    if link:
+        angles.add_angle_link(builder, voltages, model.va)
+    if hull:
+        model.polar = qc.add_polar(model.builder, model.voltages, domain, model.va)
+        qc.add_trilinear_hulls(model.builder, model.polar, link=True)
+    return model
+
+
+from functools import partial
+
+_RELAXATIONS = {
+    "soc": _soc,
+    "qc-rmc": _qc_rmc,
+    "qc-conv": _qc_conv,
+    "sdp": partial(_compact, cliques=True, hull=True),
+    "c": _compact,
+    "ch": partial(_compact, hull=True),
+    "c0": partial(_compact, link=False),
+    "s": partial(_compact, cliques=True),
+    "s0": partial(_compact, cliques=True, link=False),
+    "s1": partial(_compact, cliques=True, fill=False),
+    "s2": partial(_compact, cliques=True, fill=False, link=False),
+}

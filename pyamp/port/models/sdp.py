@@ -1,0 +1,63 @@
+"""The semidefinite constraint V Vᴴ ⪰ 0 on each clique."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyamp.network import Floats, Ints
+from pyamp.port.models.admittance import Complexes
+from pyamp.port.models.voltages import Voltages
+from pyamp.port.solvers.affine import Affine
+from pyamp.port.solvers.builder import Builder
+from pyamp.port.solvers.conic import triangle
+
+
+def add_cliques(builder: Builder, voltages: Voltages) -> None:
+    """Require the Gram matrix of each clique's voltages to be semidefinite, in a well-scaled basis.
+
+    A Hermitian matrix R + iJ is semidefinite exactly when the real matrix [R -J; J R] is.
+    """
+    for cliques in voltages.graph.cliques:
+        count, size = cliques.shape
+        bus, factor = _basis(voltages, cliques)
+        row, column, _ = triangle(2 * size)
+        a, b = row % size, column % size
+        part = np.where((row < size) & (column >= size), 1j, 1) * ~((a == b) & (row != column))
+        entries = Affine.of(np.zeros(count * len(row)))
+        for p in range(2):
+            for q in range(2):
+                weight = part * factor[:, a, p] * factor[:, b, q].conj()
+                entries += _product(voltages, bus[:, a, p].ravel(), bus[:, b, q].ravel(), weight.ravel())
+        builder.semidefinite(2 * size, entries)
+
+
+def _product(voltages: Voltages, i: Ints, j: Ints, factor: Complexes) -> Affine:
+    """Re(factor · V[i] · conj(V[j]))."""
+    same = i == j
+    edge, sign = voltages.graph.find(np.where(same, voltages.fr[0], i), np.where(same, voltages.to[0], j))
+    return voltages.directed(edge, sign, factor * ~same) + voltages.w[i] * (factor.real * same)
+
+
+def _basis(voltages: Voltages, cliques: Ints) -> tuple[Ints, Complexes]:
+    """Two buses and two factors for each basis element of each clique.
+
+    The first element is one voltage. The others are the scaled differences V[fr] - ρ e^(iφ) V[to] along a
+    spanning tree of the clique's narrowest edges.
+    """
+    count, size = cliques.shape
+    every, (a, b) = np.arange(count), np.triu_indices(size, 1)
+    edges = np.zeros((count, size, size), np.int64)
+    edges[:, a, b] = edges[:, b, a] = voltages.graph.find(cliques[:, a], cliques[:, b])[0]
+    inside = np.zeros((count, size), bool)
+    inside[:, 0] = True
+    bus, factor = np.zeros((count, size, 2), np.int64), np.zeros((count, size, 2), complex)
+    bus[:, 0], factor[:, 0, 0] = cliques[:, :1], 1
+    for k in range(1, size):
+        lengths: Floats = np.where(inside[:, :, None] & ~inside[:, None, :], voltages.radius[edges], np.inf)
+        old, new = np.divmod(lengths.reshape(count, -1).argmin(axis=1), size)
+        inside[every, new] = True
+        edge = edges[every, old, new]
+        bus[:, k, 0], bus[:, k, 1] = voltages.fr[edge], voltages.to[edge]
+        factor[:, k, 0] = 1 / voltages.radius[edge]
+        factor[:, k, 1] = -voltages.rho[edge] * np.exp(1j * voltages.phi[edge]) / voltages.radius[edge]
+    return bus, factor

@@ -1,0 +1,1 @@
+"""Tightening, partitioning, and branch and bound."""

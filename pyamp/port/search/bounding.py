@@ -1,0 +1,71 @@
+"""The lower bound of one relaxation on one domain."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from pyamp.network import Floats
+from pyamp.port.models.domain import Domain
+from pyamp.port.models.piecewise import factor
+from pyamp.port.models.problem import Problem
+from pyamp.port.models.relaxations import Model, build
+from pyamp.port.search.local import Start
+from pyamp.port.search.probe import position
+from pyamp.port.solvers.clarabel import ConicSolver
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """A bound, and hints from the solution behind it."""
+
+    bound: float
+    start: Start | None = None
+    position: Floats | None = None
+    polar: dict[str, Floats] = field(default_factory=dict)
+    """The values of vm, td, cs and sn, for the relaxations that have them."""
+    seconds: float = 0.0
+
+
+def relax(problem: Problem, relaxation: str, domain: Domain) -> Relaxed:
+    """A certified lower bound on the cost of every AC-feasible point in the domain."""
+    if domain.empty:
+        return Relaxed(math.inf)
+    began = time.monotonic()
+    model = build(problem, relaxation, domain)
+    program = model.builder.compile()
+    unit = float(np.abs(program.gradient(model.cost)).max(initial=0.0)) / 100 or 1.0
+    found = ConicSolver(program).minimise(model.cost, unit)
+    return read_solution(
+        model, domain, max(found.bound, problem.least_cost), found.x, time.monotonic() - began
+    )
+
+
+def read_solution(
+    model: Model, domain: Domain, bound: float, x: Floats | None, seconds: float = 0.0
+) -> Relaxed:
+    if x is None:
+        return Relaxed(bound, seconds=seconds)
+    place, polar = position(model, domain, x), model.polar
+    values = {kind: factor(polar, kind).value(x) for kind in ("vm", "td", "cs", "sn")} if polar else {}
+    start = Start(place[: domain.buses], _fit_angles(model, place[domain.buses :]), model.power(x))
+    return Relaxed(bound, start, place, values, seconds)
+
+
+def _fit_angles(model: Model, differences: Floats) -> Floats:
+    """The bus angles nearest to the pairs' angle differences, trusting short lines most."""
+    graph = model.voltages.graph
+    network, pair = graph.network, np.arange(graph.pairs)
+    weight = 1 / np.hypot(network.branch.r, network.branch.x)[network.pairs.first_branch]
+    entries = np.r_[weight, -weight], (np.r_[pair, pair], np.r_[graph.fr[pair], graph.to[pair]])
+    incidence = sparse.csc_array(entries, shape=(graph.pairs, graph.buses))[:, ~network.bus.reference]
+    va = np.zeros(graph.buses)
+    if incidence.shape[1]:
+        normal = (incidence.T @ incidence).tocsc()
+        va[~network.bus.reference] = spsolve(normal, incidence.T @ (weight * differences[pair]))
+    return va

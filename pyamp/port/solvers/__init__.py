@@ -1,0 +1,1 @@
+"""One sparse conic program, and one small adapter for each solver."""
