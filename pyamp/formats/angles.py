@@ -45,6 +45,6 @@ def check_parallel_limits(network: Network) -> None:
         ends = network.bus.id[[pairs.fr[pair], pairs.to[pair]]]
         hint = " (limits that are absent count as ± angle_limit)" if network.assumed_limits else ""
         raise InputError(
-            f"{components('branch', network.branch.id[pairs.of_branch == pair])}: crossed limits: they run in "
-            f"parallel between {components('bus', ends)}, but their angle limits do not overlap{hint}"
+            f"{components('branch', network.branch.id[pairs.of_branch == pair])}: crossed limits: they run "
+            f"in parallel between {components('bus', ends)}, but their angle limits do not overlap{hint}"
         )

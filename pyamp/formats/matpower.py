@@ -8,8 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from pyamp.errors import InputError
+from pyamp.formats import limits
 from pyamp.formats.checks import refuse_unmodelled
-from pyamp.formats.matlab.values import Cell, Value
+from pyamp.formats.matlab.values import Cell, Value, size_of
 from pyamp.formats.matpower_layout import COLUMNS, FEWEST_COLUMNS, dc_limits
 from pyamp.formats.report import Notes, excerpt, listing, refuse
 from pyamp.formats.schema import BUS_COLUMNS, NO_COST, positions, table
@@ -35,11 +36,10 @@ def read_matpower(
     if base.size != 1:
         raise InputError("baseMVA must be a single number")
     base_mva = float(base.item())
-    version = _version(fields)
     parts = {kind: _columns(fields, kind) for kind in _KINDS}
     bus, gen, branch, dcline = parts.values()
-    if version == "1":
-        _drop_old_results(gen, branch)
+    if _version(fields) == "1":
+        _drop_old_results(gen, branch, notes)
     _complete_branches(branch)
     _complete_dclines(dcline, "pyamp_dc_limits" not in fields, notes)
     _restore(fields, parts, base_mva, notes)
@@ -52,8 +52,8 @@ def read_matpower(
         name,
         base_mva,
         tables["bus"],
-        _demand("load", bus, "pd", "qd"),
-        _demand("shunt", bus, "gs", "bs"),
+        demand("load", bus, "pd", "qd"),
+        demand("shunt", bus, "gs", "bs"),
         tables["gen"],
         tables["branch"],
         tables["dcline"],
@@ -80,7 +80,9 @@ def _matrix(fields: Mapping[str, Value], name: str, fewest: int) -> Floats:
         return np.empty((0, fewest))
     if matrix.shape[1] < fewest:
         raise InputError(f"the {name} table has {matrix.shape[1]} columns and needs at least {fewest}")
-    return matrix.astype(float)
+    if matrix.imag.any():
+        raise InputError(f"the {name} table holds complex numbers")
+    return matrix.real.astype(float)
 
 
 def _columns(fields: Mapping[str, Value], name: str) -> Columns:
@@ -88,12 +90,15 @@ def _columns(fields: Mapping[str, Value], name: str) -> Columns:
     return {"index": np.arange(1.0, len(matrix) + 1)} | dict(zip(COLUMNS[name], matrix.T, strict=False))
 
 
-def _drop_old_results(gen: Columns, branch: Columns) -> None:
+def _drop_old_results(gen: Columns, branch: Columns, notes: Notes) -> None:
     """Version 1 has results where version 2 has capability curves and angle limits."""
-    if "apf" not in gen:
-        for columns, kind in ((gen, "gen"), (branch, "branch")):
-            for column in COLUMNS[kind][FEWEST_COLUMNS[kind] :]:
-                columns.pop(column, None)
+    if "apf" in gen:  # the tables are those of version 2, whatever the file says
+        return
+    if "angmin" in branch:
+        notes.add("in a version 1 case, branch columns after the 11th are results, not angle limits")
+    for columns, kind in ((gen, "gen"), (branch, "branch")):
+        for column in COLUMNS[kind][FEWEST_COLUMNS[kind] :]:
+            columns.pop(column, None)
 
 
 def _complete_branches(branch: Columns) -> None:
@@ -173,7 +178,7 @@ def _refuse_devices(fields: Mapping[str, Value], bus: Table) -> None:
         refuse_unmodelled(kind, np.arange(1.0, len(rows) + 1), rows[:, width - 1], list(rows.T[:ends]), bus)
 
 
-def _demand(kind: str, bus: Columns, real: str, reactive: str) -> Table:
+def demand(kind: str, bus: Columns, real: str, reactive: str) -> Table:
     used = (bus[real] != 0) | (bus[reactive] != 0)
     for column in (real, reactive):
         refuse("bus", bus["index"], np.isnan(bus[column]) & (bus["bus_type"] != 4), f"{column} is NaN")
@@ -199,11 +204,14 @@ def _other_fields(fields: Mapping[str, Value], headings: Mapping[str, list[str]]
     if unused := [name for name in other if name not in _DESCRIPTIVE]:
         notes.add(f"these fields of the case are not used: {listing(unused)}")
 
+    if size_of(other) > limits.ROWS:
+        raise InputError(f"the fields that are not used pass the limit of {limits.ROWS:,} numbers")
+
     def plain(value: Value) -> object:
         if isinstance(value, dict):
             return {"struct": {name: plain(item) for name, item in value.items()}}
         if isinstance(value, Cell):
             return {"cell": value.rows}
-        return {"text": value} if isinstance(value, str) else {"matrix": (value * 1.0).tolist()}
+        return {"text": value} if isinstance(value, str) else {"matrix": (value.real * 1.0).tolist()}
 
     return json.dumps({name: [plain(value), headings.get(name, [])] for name, value in other.items()})

@@ -1,33 +1,102 @@
+"""`read_case`: find out what kind of case this is, and hand it to its reader."""
+
 from __future__ import annotations
 
+import numbers
 import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from pyamp.errors import InputError
+from pyamp.errors import InputError, OptionError
 from pyamp.formats.assemble import assemble
 from pyamp.formats.catalog import locate
+from pyamp.formats.json_text import parse_json
+from pyamp.formats.matlab import run_case_file
 from pyamp.formats.matpower import read_matpower
-from pyamp.formats.report import Notes
-from pyamp.network import Network
+from pyamp.formats.powermodels_reader import read_powermodels
+from pyamp.formats.pypower import is_pypower, read_pypower
+from pyamp.formats.report import Notes, excerpt
+from pyamp.formats.schema import DEFAULTS
+from pyamp.formats.text import decode, read_bytes
+from pyamp.network import Network, Source
 
-Case = str | os.PathLike[str] | Network | Mapping[str, Any]
+Case: TypeAlias = str | os.PathLike[str] | Network | Mapping[str, Any]
+"""A path, the name of a bundled or PGLib case, a `Network`, or a PowerModels or PYPOWER dict."""
+
+_FORMATS = "pyamp reads MATPOWER (.m, .mat), PowerModels (.json) and PSS/E (.raw) files"
 
 
 def read_case(case: Case, *, angle_limit: float = 60.0) -> Network:
+    """Read and check a network. Whatever had to be assumed is in its `notices`.
+
+    Angle limits that are absent or reach 90° become ±`angle_limit` degrees. A dict is never changed, and a
+    `Network` is returned as it is. Bad input raises `InputError`.
+    """
+    if isinstance(angle_limit, bool) or not isinstance(angle_limit, numbers.Real) or not 0 < angle_limit < 90:
+        raise OptionError(f"angle_limit must lie above 0 and below 90 degrees, not {angle_limit!r}")
     if isinstance(case, Network):
         return case
+    if not isinstance(case, str | os.PathLike | Mapping):
+        raise InputError(f"a case is a path, a case's name, a Network or a dict, not {excerpt(case)}")
+    label = "the case dict" if isinstance(case, Mapping) else os.fsdecode(case)
+    notes = Notes()
     try:
-        path = Path(case) if os.path.exists(case) else locate(str(case))
-        text = re.sub("%.*", "", path.read_text("latin-1"))
-        fields = {"baseMVA": np.array([[float(re.search(r"baseMVA\s*=([^;\n]*)", text)[1])]])}
-        for name, body in re.findall(r"mpc\.(\w+)\s*=\s*\[(.*?)\]", text, re.S):
-            fields[name] = np.array([r.split() for r in re.split("[;\n]", body) if r.strip()], float)
-        notes = Notes()
-        return assemble(read_matpower(path.stem, fields, notes), angle_limit, notes)
+        with np.errstate(all="ignore"):
+            source = (
+                _read_dict("case", case, notes) if isinstance(case, Mapping) else _read_file(label, notes)
+            )
+            return assemble(source, float(angle_limit), notes)
     except InputError as error:
-        raise InputError(f"{case}: {error}") from None
+        raise InputError(f"{label if label.isprintable() and label else excerpt(label)}: {error}") from None
+
+
+def _read_dict(name: str, data: Mapping[str, Any], notes: Notes) -> Source:
+    return (read_pypower if is_pypower(data) else read_powermodels)(name, data, notes)
+
+
+def _read_file(given: str, notes: Notes) -> Source:
+    path = Path(os.path.expanduser(given) if "\0" not in given else "")
+    if not os.path.exists(given if "\0" in given or not given else path):
+        path = locate(given)
+    data = read_bytes(path)
+    name = "".join(character if character.isprintable() else "?" for character in path.stem)
+    if re.match(rb"MATLAB \d\.\d MAT-file", data):
+        from pyamp.formats.matfile import load_variables
+
+        return read_pypower(name, load_variables(data), notes)
+    text, guessed = decode(data)
+    kind = _kind(text, path.suffix.lower())
+    if kind == ".json":
+        source = _read_dict(name, parse_json(text), notes)
+    elif kind == ".raw":
+        from pyamp.formats.psse import read_raw
+
+        source = read_raw(name, text, notes)
+    else:
+        fields, headings = run_case_file(text, notes)
+        source = read_matpower(name, fields, notes, headings)
+    if guessed and not all("".join(getattr(source, table).names).isascii() for table in DEFAULTS):
+        notes.add("the file is not UTF-8, so its names are read as Windows-1252")
+    return source
+
+
+def _kind(text: str, suffix: str) -> str:
+    """The suffix that the text should have."""
+    start = text[:10_000].lstrip()
+    if start.startswith("<"):
+        raise InputError(f"not a case file: it is a web page or XML; {_FORMATS}")
+    if suffix == ".py":
+        raise InputError("Python files are not run; for a PYPOWER case, pass the dict that it returns")
+    if start.startswith("{"):
+        return ".json"
+    if suffix in (".m", ".json", ".raw"):
+        return suffix
+    if re.match(r"@!|[01][ \t]*[, \t][ \t]*[\d.]+[ \t]*[, \t][ \t]*[23]\d\b", start):
+        return ".raw"
+    if re.search(r"\bbaseMVA[ \t]*=", text):
+        return ".m"
+    raise InputError(f"not a case file: {_FORMATS}")

@@ -22,7 +22,7 @@ def excerpt(value: object) -> str:
 
 def listing(items: Iterable[str]) -> str:
     """`a, b and c`, cut short when there are many."""
-    words = list(items)
+    words = [item if item.isprintable() and len(item) < 64 else excerpt(item) for item in items]
     if len(words) > _MOST_LISTED + 1:
         words[_MOST_LISTED:] = [f"{len(words) - _MOST_LISTED} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

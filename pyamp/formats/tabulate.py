@@ -96,7 +96,7 @@ def _overlay(kind: str, old: Table, own: Columns, base_mva: float) -> Table:
 
 
 def _overlay_demand(kind: str, old: Table, own: Columns, network: Network) -> Table:
-    """Keep the file's loads or shunts at each bus where they still add up; elsewhere put one in their place."""
+    """Keep the file's loads or shunts at each bus where they still add up; elsewhere replace them by one."""
     bus, base, place = network.bus, network.base_mva, f"{kind}_bus"
     at = positions(bus.id, old[place])
     counted = (at >= 0) & (old["status"] > 0)

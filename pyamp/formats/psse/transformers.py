@@ -1,0 +1,96 @@
+"""RAW transformers as branches; one with three windings becomes three branches round a star bus."""
+
+from __future__ import annotations
+
+import math
+
+from pyamp.formats.psse.records import Record
+
+Row = dict[str, float]
+_WINDING_OFF = {2: 2, 3: 3, 4: 1}
+"""The winding that each of these values of STAT takes out of service."""
+
+
+class Transformer:
+    def __init__(self, record: Record, base_mva: float, base_kv: dict[float, float]) -> None:
+        self._record = record
+        self._base_mva = base_mva
+        self.buses = [abs(record.number(name)) for name in ("IJK" if record.number("K", 0) else "IJ")]
+        for bus in self.buses:
+            if bus not in base_kv:
+                raise record.error(f"unknown bus {bus:.15g}: it is not in the bus table")
+        self._kv = {winding: base_kv[bus] for winding, bus in enumerate(self.buses, 1)}
+        self._codes = {code: record.number(code, 1) for code in ("CW", "CZ", "CM")}
+        for code, value in self._codes.items():
+            if value not in ((1, 2) if code == "CM" else (1, 2, 3)):
+                raise record.error(f"{code} is {value:g}, which is not a code of PSS/E")
+
+    def branches(self, star: float) -> list[Row]:
+        """`star` is the number of the star bus, if one is needed."""
+        status = self._record.number("STAT", 1)
+        if len(self.buses) == 2:
+            far = self._ratio(2)
+            row = self._branch(1, self.buses[1], self._impedance(1) * far**2, status not in (0, 2))
+            return [row | {"tap": row["tap"] / far}]
+        z12, z23, z31 = map(self._impedance, (1, 2, 3))
+        arms = (z12 - z23 + z31) / 2, (z23 - z31 + z12) / 2, (z31 - z12 + z23) / 2
+        off = _WINDING_OFF.get(int(status))
+        return [self._branch(n, star, arm, status != 0 and n != off) for n, arm in enumerate(arms, 1)]
+
+    def _branch(self, winding: int, to: float, impedance: complex, on: bool) -> Row:
+        number = self._record.number
+        shunt = self._magnetising() if winding == 1 else 0j
+        row = {"f_bus": self.buses[winding - 1], "t_bus": to, "br_r": impedance.real, "br_x": impedance.imag}
+        row |= {"g_fr": shunt.real, "b_fr": shunt.imag, "br_status": on, "transformer": 1}
+        row |= {f"rate_{level}": number(f"RAT{level.upper()}{winding}", 0) for level in "abc"}
+        return row | {"tap": self._ratio(winding), "shift": number(f"ANG{winding}", 0)}
+
+    def _positive(self, name: str, value: float) -> float:
+        if not value > 1e-9:
+            raise self._record.error(f"{name} is {value:g}; it must be positive")
+        return value
+
+    def _bus_kv(self, winding: int) -> float:
+        return self._positive(f"the base voltage of bus {self.buses[winding - 1]:.15g}", self._kv[winding])
+
+    def _nominal(self, winding: int) -> float:
+        """The winding's nominal voltage over its bus's base voltage."""
+        kv = self._record.number(f"NOMV{winding}", 0)
+        return self._positive(f"NOMV{winding}", kv) / self._bus_kv(winding) if kv else 1.0
+
+    def _own_base(self, pair: int) -> float:
+        return self._positive("SBASE", self._record.number(f"SBASE{pair}", self._base_mva))
+
+    def _ratio(self, winding: int) -> float:
+        """The winding's voltage in p.u. of its bus's base voltage."""
+        name, code = f"WINDV{winding}", self._codes["CW"]
+        unit = self._bus_kv(winding) if code == 2 else 1.0
+        ratio = self._positive(name, self._record.number(name, unit)) / unit
+        return ratio * self._nominal(winding) if code == 3 else ratio
+
+    def _impedance(self, pair: int) -> complex:
+        """Between windings 1-2, 2-3 or 3-1, on the system's base."""
+        r, x = self._record.number(f"R{pair}", 0), self._record.number(f"X{pair}")
+        if self._codes["CZ"] == 1:
+            return complex(r, x)
+        own = self._own_base(pair)
+        if self._codes["CZ"] == 3:
+            r, x = self._from_loss(r, x, own)
+        return complex(r, x) * self._nominal(pair) ** 2 * self._base_mva / own
+
+    def _magnetising(self) -> complex:
+        g, b = self._record.number("MAG1", 0), self._record.number("MAG2", 0)
+        if self._codes["CM"] == 1 or not (g or b):
+            return complex(g, b)
+        own = self._own_base(1)
+        g, b = self._from_loss(g, b, own)
+        return complex(g, -b) / self._nominal(1) ** 2 * own / self._base_mva
+
+    def _from_loss(self, watts: float, magnitude: float, own_base: float) -> tuple[float, float]:
+        """The real and imaginary parts of a per-unit quantity that is given by its loss and its magnitude."""
+        real = watts / 1e6 / own_base
+        if abs(real) > abs(magnitude):
+            raise self._record.error(
+                f"a loss of {watts:g} W is too large for the magnitude {magnitude:g} p.u."
+            )
+        return real, math.sqrt(magnitude**2 - real**2)
