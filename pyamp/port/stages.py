@@ -32,7 +32,7 @@ def tighten_once(network: Network, box: Box, cutoff: float) -> Box:
     """One round on `qc-conv`, with every problem posed on the same box."""
     problem = Problem(network)
     targets, domain = amp.paper_targets(problem), Domain.of(problem.graph, box)
-    batch = Batch(amp.RELAXATION, domain, cutoff, targets, np.zeros(len(targets)), near=1e-6)
+    batch = Batch(amp.RELAXATION, domain, cutoff, targets, np.zeros(2 * len(domain.lower)), near=1e-6)
     narrowed = run_batch(problem, batch).domain
     if narrowed is None:
         raise SolverError(f"{network.name}: the box holds no point that costs at most {cutoff:.10g}")

@@ -41,7 +41,13 @@ def add_power_flow(builder: Builder, problem: Problem, voltages: Voltages, *, ev
             [p[binds] / rate[binds], q[binds] / rate[binds]], Affine.of(np.ones(binds.sum()))
         )
     builder.sums_within(active, -units.demand, -units.demand)
-    builder.sums_within(reactive, units.qmin - bus.qd, units.qmax - bus.qd)
+    # A variable for each range keeps the long rows equalities, which factor with less fill.
+    free, carried = np.flatnonzero(units.qmin < units.qmax), problem.carried
+    low, high = np.maximum(units.qmin, -carried)[free], np.minimum(units.qmax, carried)[free]
+    q = builder.variable("reactive", low, np.maximum(low, high), largest_scale=problem.load)
+    builder.within(q, low, high)
+    fixed = np.where(units.qmin < units.qmax, 0.0, units.qmin) - bus.qd
+    builder.sums_within([*reactive, (free, -q)], fixed, fixed)
     return power
 
 
@@ -65,6 +71,14 @@ def add_cost(builder: Builder, problem: Problem, power: Affine) -> Affine:
     piecewise = builder.variable("piecewise", least, most, largest_scale=float(scale))
     builder.nonnegative(piecewise[piece] - power[owner] * slope - intercept)
     return (power * cost.c1 + cost.c0).total() + squares.total() + piecewise.total()
+
+
+def add_cutoff(builder: Builder, problem: Problem, cost: Affine, cutoff: float) -> None:
+    """cost ≤ cutoff, as an equality with a slack, since an inequality would couple all units in the solver."""
+    most = np.array([max(cutoff - problem.least_cost, 0.0) + 1e-9 * abs(cutoff)])
+    saving = builder.variable("saving", np.zeros(1), most, largest_scale=1e-2 * abs(cutoff) + 1e-9)
+    builder.nonnegative(saving)
+    builder.zero(cost + saving - cutoff)
 
 
 def largest_power(voltages: Voltages, problem: Problem, end: End) -> Floats:

@@ -56,15 +56,20 @@ class Injections:
         )
 
 
-def finite_ranges(network: Network, injections: Injections) -> tuple[Floats, Floats]:
-    """Finite ranges of the units that hold an optimal dispatch, from what each bus's branches can carry."""
-    bus, at, unit, gain = network.bus, injections.bus, injections.unit, injections.gain
-    carried = np.abs(bus.gs) * bus.vmax**2 + np.abs(injections.demand)
+def most_carried(network: Network, injections: Injections) -> Floats:
+    """A bound on the active or reactive power that each bus's branches, shunt and load can take or give."""
+    bus = network.bus
+    carried = np.hypot(bus.gs, bus.bs) * bus.vmax**2 + np.hypot(injections.demand, bus.qd)
     for end in branch_ends(network):
         near, far = bus.vmax[end.bus], bus.vmax[end.far]
         most = near * (np.abs(end.own) * near + np.abs(end.other) * far)
         carried += _sums(end.bus, np.minimum(most, network.branch.rate), len(bus))
-    carried = carried * (1 + 1e-6) + 1e-6
+    return carried * (1 + 1e-6) + 1e-6
+
+
+def finite_ranges(network: Network, injections: Injections, carried: Floats) -> tuple[Floats, Floats]:
+    """Finite ranges of the units that hold an optimal dispatch."""
+    at, unit, gain = injections.bus, injections.unit, injections.gain
     low, high = injections.pmin.copy(), injections.pmax.copy()
     for attempt in range(2):
         for _ in range(2 + len(network.dcline)):

@@ -11,7 +11,7 @@ import numpy as np
 from pyamp.network import Floats, Network
 from pyamp.port.models.admittance import End, branch_ends
 from pyamp.port.models.graph import Graph
-from pyamp.port.models.injections import Injections, finite_ranges
+from pyamp.port.models.injections import Injections, finite_ranges, most_carried
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,11 @@ class Problem:
 
     @cached_property
     def unit_ranges(self) -> tuple[Floats, Floats]:
-        return finite_ranges(self.network, self.injections)
+        return finite_ranges(self.network, self.injections, self.carried)
+
+    @cached_property
+    def carried(self) -> Floats:
+        return most_carried(self.network, self.injections)
 
     @cached_property
     def load(self) -> float:

@@ -34,7 +34,7 @@ def build(problem: Problem, relaxation: str, domain: Domain, cutoff: float = mat
     """A model that holds every AC-feasible point of the domain that costs at most `cutoff`."""
     model = _RELAXATIONS[relaxation](problem, domain)
     if cutoff < math.inf:
-        model.builder.nonnegative(cutoff - model.cost)
+        flow.add_cutoff(model.builder, problem, model.cost, cutoff)
     return model
 
 

@@ -9,26 +9,21 @@ from pyamp.port.models.admittance import Complexes
 from pyamp.port.models.voltages import Voltages
 from pyamp.port.solvers.affine import Affine
 from pyamp.port.solvers.builder import Builder
-from pyamp.port.solvers.conic import triangle
 
 
 def add_cliques(builder: Builder, voltages: Voltages) -> None:
-    """Require the Gram matrix of each clique's voltages to be semidefinite, in a well-scaled basis.
-
-    A Hermitian matrix R + iJ is semidefinite exactly when the real matrix [R -J; J R] is.
-    """
+    """Require the Gram matrix of each clique's voltages to be semidefinite, in a well-scaled basis."""
     for cliques in voltages.graph.cliques:
         count, size = cliques.shape
         bus, factor = _basis(voltages, cliques)
-        row, column, _ = triangle(2 * size)
-        a, b = row % size, column % size
-        part = np.where((row < size) & (column >= size), 1j, 1) * ~((a == b) & (row != column))
-        entries = Affine.of(np.zeros(count * len(row)))
+        a, b = np.divmod(np.arange(size**2), size)
+        part = np.where(a == b, 1, np.where(a < b, 1, 1j) * np.sqrt(2))
+        entries = Affine.of(np.zeros(count * size**2))
         for p in range(2):
             for q in range(2):
                 weight = part * factor[:, a, p] * factor[:, b, q].conj()
                 entries += _product(voltages, bus[:, a, p].ravel(), bus[:, b, q].ravel(), weight.ravel())
-        builder.semidefinite(2 * size, entries)
+        builder.semidefinite(size, entries)
 
 
 def _product(voltages: Voltages, i: Ints, j: Ints, factor: Complexes) -> Affine:

@@ -68,11 +68,7 @@ class Voltages:
         parts = (self.along[edge] - w_to * self.rho[edge]) / radius, self.side[edge] / radius
         builder.squares_at_most(parts, self.span[edge] / radius**2, w_to)
 
-    def values(self, x: Floats) -> tuple[Floats, Floats, Complexes]:
-        """v for each bus, and the log ratio and W for each edge, at a solution."""
+    def values(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """v for each bus, and the angle and the log ratio of each edge, at a solution."""
         vm = np.sqrt(np.maximum(self.w(x), 1e-12))
-        return (
-            vm,
-            np.log(vm[self.fr] / vm[self.to]),
-            (self.along(x) + 1j * self.side(x)) * np.exp(1j * self.phi),
-        )
+        return vm, self.phi + np.arctan2(self.side(x), self.along(x)), np.log(vm[self.fr] / vm[self.to])

@@ -67,7 +67,7 @@ def solve_piecewise(
     began = time.monotonic()
     model, _ = build_piecewise(problem, domain, partitions)
     program = model.builder.compile()
-    gradient, constant = program.gradient(model.cost), float(model.cost.constant[0])
+    gradient, constant = program.gradients(model.cost)[0], float(model.cost.constant[0])
     unit = float(np.abs(gradient).max(initial=0.0)) / 100 or 1.0
     seconds = max(seconds - 2 * (time.monotonic() - began), 0.01)
     task = MipTask(program, gradient / unit, 0.0, (cutoff - constant) / unit, absolute_gap / unit, seconds)

@@ -17,7 +17,7 @@ from pyamp.port.models.problem import Problem
 from pyamp.port.models.relaxations import Model, build
 from pyamp.port.search.local import Start
 from pyamp.port.search.probe import position
-from pyamp.port.solvers.clarabel import ConicSolver
+from pyamp.port.solvers.minimise import Minimiser
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +39,10 @@ def relax(problem: Problem, relaxation: str, domain: Domain) -> Relaxed:
     began = time.monotonic()
     model = build(problem, relaxation, domain)
     program = model.builder.compile()
-    unit = float(np.abs(program.gradient(model.cost)).max(initial=0.0)) / 100 or 1.0
-    found = ConicSolver(program).minimise(model.cost, unit)
-    return read_solution(
-        model, domain, max(found.bound, problem.least_cost), found.x, time.monotonic() - began
-    )
+    unit = np.array([np.abs(program.gradients(model.cost)).max(initial=0.0) / 100 or 1.0])
+    found = Minimiser(program).minimise(model.cost, unit, 1e-6)
+    bound = max(float(found.proof.bound[0]), problem.least_cost)
+    return read_solution(model, domain, bound, found.x[0], time.monotonic() - began)
 
 
 def read_solution(

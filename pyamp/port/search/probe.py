@@ -1,76 +1,69 @@
-"""Optimisation-based bound tightening: push one end of one range as far as a relaxation allows."""
+"""Tightening problems: each pushes one end of one range as far as a relaxation allows.
+
+Target 2k is the lower end of the domain's range k, and 2k + 1 its upper end.
+"""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
 
-from pyamp.network import Floats
+from pyamp.network import Floats, Ints
 from pyamp.port.models.domain import OUTWARD, Domain
 from pyamp.port.models.relaxations import Model
-from pyamp.port.solvers.affine import Affine
+from pyamp.port.solvers.affine import stack
 
 
-@dataclass(frozen=True, eq=False)
-class Probe:
-    """One tightening problem. Target 2k is the lower end of the domain's range k, and 2k + 1 its upper end.
+class Probes:
+    """The objectives of some targets, and the way back from their bounds to the ranges.
 
-    The relaxation's variables are in W, so the objective is u · f(sign · (x - pivot)), where x is the
-    coordinate, f is odd and increasing, and u is a product of voltages. Not knowing u costs a share of the
-    distance from the pivot to the answer, so the pivot should be a guess at the answer.
+    Models with polar variables minimise ±v and ±θ directly. The others have only w and W, so they minimise ±w,
+    u · sin(±(θ - pivot)) and u · sinh(±(ratio - pivot)), with u = v[fr] · v[to]. Not knowing u costs a share of
+    the distance from the pivot to the answer, so the pivot should be a guess at the answer.
     """
 
-    objective: Affine
-    sign: float
-    kind: str
-    pivot: float = 0.0
-    least: float = 1.0
-    most: float = 1.0
-
-    @classmethod
-    def of(cls, model: Model, domain: Domain, target: int, guess: float) -> Probe:
-        index, sign, voltages = target // 2, -1.0 if target % 2 else 1.0, model.voltages
-        if index < domain.buses:
-            if model.polar is not None:
-                return cls(model.polar.vm.value[index : index + 1] * sign, sign, "direct")
-            return cls(voltages.w[index : index + 1] * sign, sign, "square")
-        is_ratio, edge = divmod(index - domain.buses, domain.edges)
-        here = np.array([edge])
-        if model.polar is not None and not is_ratio:
-            return cls(model.polar.td.value[here] * sign, sign, "direct")
+    def __init__(self, model: Model, domain: Domain, targets: Ints, guesses: Floats) -> None:
+        self.targets = targets = np.sort(targets)
+        index, voltages, polar = targets // 2, model.voltages, model.polar
+        self.sign = 1.0 - 2 * (targets % 2)
+        kind = np.searchsorted([domain.buses, domain.buses + domain.edges], index, side="right")
+        self._vm, self._angle, self._ratio = kind == 0, kind == 1, kind == 2
+        self._direct = (kind < 2) & (polar is not None)
         low, high = domain.lower[index], domain.upper[index]
-        pivot = float(np.clip(guess, low, high))
-        least, most = (float(v[voltages.fr[edge]] * v[voltages.to[edge]]) for v in domain.vm)
-        if is_ratio:
-            sinh = (voltages.w_fr[here] * math.exp(-pivot) - voltages.w_to[here] * math.exp(pivot)) * 0.5
-            return cls(sinh * sign, sign, "sinh", pivot, least, most)
-        pivot = (
-            min(pivot, low + 1.5) if sign > 0 else max(pivot, high - 1.5)
-        )  # the sine must rise from the end
-        sine = voltages.real(here, np.array([-1j * np.exp(-1j * pivot)]))
-        return cls(sine * sign, sign, "sin", pivot, least, most)
+        pivot = np.clip(guesses[targets], low, high)
+        # The sine must rise all the way from the present end of the range to the pivot.
+        pivot = np.where(self.sign > 0, np.minimum(pivot, low + 1.5), np.maximum(pivot, high - 1.5))
+        self._pivot = np.where(self._vm | self._direct, 0.0, pivot)
 
-    def end(self, bound: float) -> float:
-        """The end of the range that a lower bound on the objective proves."""
-        if self.kind == "square":
-            step = self.sign * math.sqrt(max(self.sign * bound, 0.0))
-        else:
-            product = self.most if bound > 0 else self.least
-            step = bound / product if product > 0 else -math.inf
-            if self.kind == "sinh":
-                step = math.asinh(step)
-            elif self.kind == "sin":
-                step = math.asin(min(step, 0.999)) if step > -0.999 else -math.inf
-        return self.pivot + self.sign * (step - OUTWARD)
+        edge = (index[~self._vm] - domain.buses) % max(domain.edges, 1)
+        self._least, self._most = np.ones((2, len(targets)))
+        for product, v in zip((self._least, self._most), domain.vm, strict=True):
+            product[~self._vm] = v[voltages.fr[edge]] * v[voltages.to[edge]]
+        self._least[self._direct] = self._most[self._direct] = 1.0
+        bus, (turned, stretched) = index[self._vm], np.split(edge, [self._angle.sum()])
+        factor = np.exp(pivot[self._ratio])
+        parts = [
+            polar.vm.value[bus] if polar else voltages.w[bus],
+            polar.td.value[turned] if polar else voltages.real(turned, -1j * np.exp(-1j * pivot[self._angle])),
+            (voltages.w_fr[stretched] / factor - voltages.w_to[stretched] * factor) * 0.5,
+        ]
+        self.objectives = stack(parts) * self.sign
+        self.unit = (high - low) * np.where(self._vm & ~self._direct, high + low, 1.0)
+        """The change in each objective over its whole range."""
+
+    def ends(self, bounds: Floats) -> Floats:
+        """The end of each range that a lower bound on its objective proves."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            step = np.where(bounds > 0, bounds / self._most, np.fmax(bounds / self._least, -np.inf))
+            sine = np.where(step > -0.999, np.arcsin(np.minimum(step, 0.999)), -np.inf)
+        root = self.sign * np.sqrt(np.maximum(self.sign * step, 0.0))
+        step = np.select([self._direct, self._vm, self._angle], [step, root, sine], np.arcsinh(step))
+        ends: Floats = self._pivot + self.sign * (step - OUTWARD)
+        return ends
 
 
 def position(model: Model, domain: Domain, x: Floats) -> Floats:
     """Where a solution of the relaxation lies in each range; NaN for edges that the model lacks."""
-    vm, ratio, product = model.voltages.values(x)
-    phi = model.voltages.phi
-    angle = phi + np.angle(product * np.exp(-1j * phi))
+    vm, angle, ratio = model.voltages.values(x)
     if model.polar is not None:
         vm, angle[: len(model.polar.td.low)] = model.polar.vm.value(x), model.polar.td.value(x)
     absent = np.full(domain.edges - len(ratio), np.nan)

@@ -14,8 +14,8 @@ from pyamp.port.models.domain import Domain
 from pyamp.port.models.problem import Problem
 from pyamp.port.models.relaxations import build
 from pyamp.port.search.context import Context
-from pyamp.port.search.probe import Probe, position
-from pyamp.port.solvers.clarabel import ConicSolver
+from pyamp.port.search.probe import Probes, position
+from pyamp.port.solvers.minimise import Minimiser
 
 LEAST_WIDTH = 1e-4
 """No range is narrowed below this: the solver would lose more digits than the envelopes gain."""
@@ -31,6 +31,8 @@ class Batch:
     targets: Ints
     guesses: Floats
     near: float
+    batched: bool = False
+    gap: float = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,27 +45,30 @@ class Tightened:
     seconds: float
 
 
+KW = {}
+STATS = [0, 0, 0.0]
+
 def run_batch(problem: Problem, batch: Batch) -> Tightened:
     began, domain = time.monotonic(), batch.domain
     model = build(problem, batch.relaxation, domain, batch.cutoff)
-    solver = ConicSolver(model.builder.compile(), gap=1e-4, tolerance=1e-6, refine=False)
-    result, seen, solved = domain.copy(), unseen(domain), []
-    for target, guess in zip(batch.targets.tolist(), batch.guesses, strict=True):
-        if room(domain, seen)[target] <= batch.near:
-            continue
-        probe, index = Probe.of(model, domain, target, guess), target // 2
-        found = solver.minimise(probe.objective, domain.width[index])
-        solved.append(target)
-        if target % 2:
-            result.upper[index] = min(result.upper[index], probe.end(found.bound))
-        else:
-            result.lower[index] = max(result.lower[index], probe.end(found.bound))
-        if found.bound == math.inf or result.empty:
-            return Tightened(None, seen, np.array(solved), time.monotonic() - began)
-        if found.x is not None:
-            place = position(model, domain, found.x)
-            seen = farthest(seen, np.repeat(place, 2))
-    return Tightened(keep_width(result, domain), seen, np.array(solved, np.int64), time.monotonic() - began)
+    minimiser = Minimiser(model.builder.compile(), batched=batch.batched)
+    result, seen, waiting, solved = domain.copy(), unseen(domain), batch.targets, [batch.targets[:0]]
+    while len(waiting := waiting[room(domain, seen)[waiting] > batch.near]):
+        chosen, waiting = np.split(waiting, [minimiser.solver.width])
+        probes = Probes(model, domain, chosen, batch.guesses)
+        t0 = time.process_time()
+        found = minimiser.minimise(probes.objectives, probes.unit, batch.gap, **KW)
+        STATS[0] += 1; STATS[1] += getattr(minimiser.solver, "iterations", 0); STATS[2] += time.process_time() - t0
+        ends, index, lower = probes.ends(found.proof.bound), probes.targets // 2, probes.sign > 0
+        np.maximum.at(result.lower, index[lower], ends[lower])
+        np.minimum.at(result.upper, index[~lower], ends[~lower])
+        solved.append(chosen)
+        if (found.proof.bound == math.inf).any() or result.empty:
+            return Tightened(None, seen, np.concatenate(solved), time.monotonic() - began)
+        for x in found.x:
+            if x is not None:
+                seen = farthest(seen, np.repeat(position(model, domain, x), 2))
+    return Tightened(keep_width(result, domain), seen, np.concatenate(solved), time.monotonic() - began)
 
 
 def unseen(domain: Domain) -> Floats:
@@ -110,7 +115,7 @@ def tighten_round(
                 [retry.popleft()] if retry else [waiting.popleft() for _ in range(count)], np.int64
             )
             if len(chosen):
-                guesses = (domain.lower[chosen // 2] + domain.upper[chosen // 2]) / 2
+                guesses = np.zeros(2 * len(domain.lower))
                 context.submit(
                     chosen, run_batch, Batch(relaxation, domain, context.cutoff, chosen, guesses, near)
                 )

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pyamp.network import Floats, Ints
 from pyamp.port.solvers.affine import Affine
-from pyamp.port.solvers.conic import ROUNDING, Cones, ConicProgram, triangle
+from pyamp.port.solvers.conic import ROUNDING, Cones, ConicProgram
 
 _LEAST_SCALE = 1e-9
 
@@ -87,10 +87,8 @@ class Builder:
         self.norm_at_most([(a - b) * 0.5, *parts], (a + b) * 0.5)
 
     def semidefinite(self, order: int, entries: Affine) -> None:
-        """Symmetric matrices, whose upper triangles are listed column by column, are semidefinite."""
-        scale = triangle(order)[2]
-        count = len(entries) // len(scale)
-        self._append(Cones("semidefinite", count, len(scale)), entries * np.tile(scale, count))
+        """Hermitian matrices, packed one after another as `Cones` describes, are semidefinite."""
+        self._append(Cones("hermitian", len(entries) // order**2, order**2), entries)
 
     def compile(self) -> ConicProgram:
         runs = [run for run in self._rows if run.cones.count]

@@ -1,9 +1,8 @@
-"""Clarabel, for continuous conic programs. Only its dual vector is used for bounds, and only once certified."""
+"""Clarabel, for continuous conic programs."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import clarabel
@@ -11,81 +10,70 @@ import numpy as np
 from scipy import sparse
 
 from pyamp.network import Floats
-from pyamp.port.solvers.affine import Affine
-from pyamp.port.solvers.conic import Certificate, ConicProgram
+from pyamp.port.solvers.conic import Cones, ConicProgram
 
 
-@dataclass(frozen=True, eq=False)
-class Minimum:
-    """`bound` is certified: +∞ proves infeasibility, -∞ proves nothing. `x` is only a hint."""
+class ClarabelSolver:
+    """Set up once; each further objective only replaces the gradient."""
 
-    bound: float
-    x: Floats | None = None
-    certificate: Certificate | None = None
-    iterations: int = 0
+    width = 1
 
-
-class ConicSolver:
-    """Minimises one objective after another over the same program."""
-
-    def __init__(
-        self,
-        program: ConicProgram,
-        *,
-        gap: float = 1e-8,
-        tolerance: float = 1e-8,
-        refine: bool = True,
-        **extra: Any,
-    ) -> None:
-        self.program = program
+    def __init__(self, program: ConicProgram) -> None:
+        self._matrix, self._offset = program.matrix, program.offset
+        self._embedding = None
+        if any(cones.kind == "hermitian" for cones in program.cones):
+            self._embedding = sparse.csr_array(sparse.block_diag([_embedding(c) for c in program.cones]))
+            self._matrix = sparse.csc_array(self._embedding @ program.matrix)
+            self._offset = self._embedding @ program.offset
+        self._cones = [cone for cones in program.cones for cone in _cones(cones)]
         self._solver: Any = None
-        settings = self._settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.max_threads = 1
-        settings.presolve_enable = settings.chordal_decomposition_enable = False
-        settings.iterative_refinement_enable = refine
-        settings.tol_gap_abs = settings.tol_gap_rel = gap
-        settings.tol_feas = tolerance
-        for k, v in extra.items():
-            setattr(settings, k, v)
 
-    def minimise(self, objective: Affine, unit: float = 1.0) -> Minimum:
-        """`unit` is the amount of the objective that the solver is to see as 1."""
-        try:
-            x, dual, iterations = self._solve(self.program.gradient(objective) / unit)
-        except BaseException as error:
-            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
-                raise
-            self._solver = None
-            return Minimum(-math.inf)
-        if self.program.refutes(dual):
-            return Minimum(math.inf)
-        certificate = self.program.certify(objective, dual * unit)
-        return Minimum(certificate.bound, x if np.isfinite(x).all() else None, certificate, iterations)
+    def solve(self, gradients: Floats, gap: float, floor: Floats, ceiling: Floats) -> tuple[Floats, Floats]:
+        x, z = np.full(gradients.shape, np.nan), np.zeros((len(gradients), len(self._offset)))
+        for k, gradient in enumerate(gradients):
+            try:
+                solution = self._solve(gradient, gap)
+                x[k], z[k] = solution.x, solution.z
+            except BaseException as error:  # a panic in Rust is not an Exception
+                if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+                    raise
+                self._solver = None
+        return x, z if self._embedding is None else (self._embedding.T @ z.T).T
 
-    def _solve(self, gradient: Floats) -> tuple[Floats, Floats, int]:
+    def _solve(self, gradient: Floats, gap: float) -> Any:
         if self._solver is None:
-            program = self.program
+            settings = clarabel.DefaultSettings()
+            settings.verbose, settings.max_threads = False, 1
+            settings.presolve_enable = settings.chordal_decomposition_enable = False
+            settings.iterative_refinement_enable = gap < 1e-5
+            settings.tol_gap_abs, settings.tol_gap_rel = gap, 1e-9
+            settings.tol_feas = min(1e-2 * gap, 1e-6)
             no_squares = sparse.csc_array((len(gradient), len(gradient)))
-            self._solver = clarabel.DefaultSolver(
-                no_squares, gradient, -program.matrix, program.offset, _cones(program), self._settings
-            )
+            arguments = no_squares, gradient, -self._matrix, self._offset, self._cones, settings
+            self._solver = clarabel.DefaultSolver(*arguments)
         else:
             self._solver.update(q=gradient)
-        solution = self._solver.solve()
-        self.status = solution.status
-        return np.array(solution.x), np.array(solution.z), solution.iterations
+        return self._solver.solve()
 
 
-def _cones(program: ConicProgram) -> list[Any]:
-    found = []
-    for cones in program.cones:
-        if cones.kind == "zero":
-            found.append(clarabel.ZeroConeT(cones.count))
-        elif cones.kind == "nonnegative":
-            found.append(clarabel.NonnegativeConeT(cones.count))
-        elif cones.kind == "second-order":
-            found += [clarabel.SecondOrderConeT(cones.rows)] * cones.count
-        else:
-            found += [clarabel.PSDTriangleConeT(cones.order)] * cones.count
-    return found
+def _cones(cones: Cones) -> list[Any]:
+    if cones.kind == "zero":
+        return [clarabel.ZeroConeT(cones.count)]
+    if cones.kind == "nonnegative":
+        return [clarabel.NonnegativeConeT(cones.count)]
+    if cones.kind == "second-order":
+        return [clarabel.SecondOrderConeT(cones.rows)] * cones.count
+    return [clarabel.PSDTriangleConeT(2 * cones.order)] * cones.count
+
+
+def _embedding(cones: Cones) -> Any:
+    """From our rows to Clarabel's. R + iJ is semidefinite exactly when the real matrix [R -J; J R] is."""
+    if cones.kind != "hermitian":
+        return sparse.eye_array(cones.count * cones.rows)
+    k = cones.order
+    column, row = np.tril_indices(2 * k)
+    a, b, imaginary = row % k, column % k, (row < k) & (column >= k)
+    source = np.where(imaginary, np.maximum(a, b) * k + np.minimum(a, b), a * k + b)
+    value = np.where(imaginary, np.sign(a - b), 1.0) * math.sqrt(0.5)
+    one = sparse.coo_array((value, (np.arange(len(row)), source)), shape=(len(row), k * k))
+    return sparse.kron(sparse.eye_array(cones.count), one, format="csr")

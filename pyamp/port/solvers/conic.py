@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from pyamp.network import Floats, Ints
@@ -17,15 +18,15 @@ from pyamp.port.solvers.affine import Affine
 ROUNDING = 16 * float(np.finfo(float).eps)
 """The relative error allowed for in every coefficient and product."""
 
-ConeKind = Literal["zero", "nonnegative", "second-order", "semidefinite"]
+ConeKind = Literal["zero", "nonnegative", "second-order", "hermitian"]
 
 
 @dataclass(frozen=True)
 class Cones:
     """`count` consecutive cones of `rows` rows each.
 
-    A semidefinite cone is the upper triangle of a symmetric matrix, column by column, with the entries off
-    the diagonal multiplied by √2.
+    A Hermitian cone holds the semidefinite matrices M of order k, packed into k² rows: row a·k + b is M[a, a]
+    if a = b, √2 Re M[a, b] if a < b, and √2 Im M[b, a] if a > b.
     """
 
     kind: ConeKind
@@ -34,36 +35,52 @@ class Cones:
 
     @property
     def order(self) -> int:
-        return math.isqrt(2 * self.rows)
-
-
-@cache
-def triangle(order: int) -> tuple[Ints, Ints, Floats]:
-    """Row, column and scale of each entry of a semidefinite cone."""
-    column, row = np.tril_indices(order)
-    return row, column, np.where(row == column, 1.0, math.sqrt(2))
+        return math.isqrt(self.rows)
 
 
 def depth(cones: Cones, block: Floats) -> Floats:
-    """How far inside its cone each row of `block` lies; negative outside."""
+    """How far inside its cone each vector along the last axis lies; negative outside."""
     least: Floats
     if cones.kind == "second-order":
-        least = block[:, 0] - np.linalg.norm(block[:, 1:], axis=1)
-    elif cones.kind == "semidefinite":
-        row, column, scale = triangle(cones.order)
-        matrices = np.zeros((cones.count, cones.order, cones.order))
-        matrices[:, row, column] = block / scale
-        least = np.linalg.eigvalsh(matrices, UPLO="U")[:, 0]
+        least = block[..., 0] - np.linalg.norm(block[..., 1:], axis=-1)
+    elif cones.kind == "hermitian":
+        least = np.linalg.eigvalsh(_unpack(cones.order, block))[..., 0]
     else:
-        least = block[:, 0] if cones.kind == "nonnegative" else -np.abs(block[:, 0])
+        least = block[..., 0] if cones.kind == "nonnegative" else -np.abs(block[..., 0])
     return least
 
 
-@dataclass(frozen=True, eq=False)
-class Certificate:
-    """A proof that objective(x) ≥ bound + Σ |reduced| · (distance of x from its cheaper end)."""
+def _unpack(order: int, block: Floats) -> NDArray[np.complex128]:
+    """Hermitian matrices, of which only the lower triangles are right."""
+    square, identity = block.reshape(*block.shape[:-1], order, order), np.eye(order)
+    off = math.sqrt(0.5) * (1 - identity)
+    return square.swapaxes(-1, -2) * (off + identity) - 1j * (square * off)
 
-    bound: float
+
+def _push_inside(cones: Cones, block: Floats) -> None:
+    """Move vectors into their cone, in place, with room to spare for the rounding of the test itself."""
+    if cones.kind == "nonnegative":
+        np.maximum(block, 0.0, out=block)
+    elif cones.kind == "second-order":
+        block[..., 0] = np.maximum(block[..., 0], np.linalg.norm(block[..., 1:], axis=-1) * (1 + ROUNDING))
+    elif cones.kind == "hermitian":
+        diagonal = block[..., :: cones.order + 1]
+        margin = ROUNDING * cones.order * np.abs(diagonal).sum(axis=-1, keepdims=True)
+        try:
+            diagonal += margin
+            np.linalg.cholesky(_unpack(cones.order, block))
+        except np.linalg.LinAlgError:
+            margin = ROUNDING * cones.order * np.abs(block).sum(axis=-1, keepdims=True)
+            diagonal += np.maximum(-depth(cones, block), 0.0)[..., None]
+        diagonal += margin
+
+
+@dataclass(frozen=True, eq=False)
+class Certificates:
+    """For each objective, a proof that it is ≥ bound + Σ |reduced| · (the distance of x from its cheaper end)."""
+
+    bound: Floats
+    """+∞ where the program is proved to have no feasible point."""
     reduced: Floats
     dual: Floats
 
@@ -84,54 +101,40 @@ class ConicProgram:
     noise: Floats
     binary: Ints
 
-    def blocks(self, vector: Floats) -> Iterator[tuple[Cones, Floats]]:
-        """Views of a vector over the rows: for each run of cones, a matrix with one cone a row."""
+    def blocks(self, vectors: Floats) -> Iterator[tuple[Cones, Floats]]:
+        """Views of vectors over the rows: for each run of cones, the last axis is split into cone × row."""
         start = 0
         for cones in self.cones:
             end = start + cones.count * cones.rows
-            yield cones, vector[start:end].reshape(cones.count, cones.rows)
+            yield cones, vectors[..., start:end].reshape(*vectors.shape[:-1], cones.count, cones.rows)
             start = end
 
-    def gradient(self, objective: Affine) -> Floats:
-        weights = np.bincount(objective.column.ravel(), objective.weight.ravel(), len(self.lower))
-        return weights.astype(float)
+    def gradients(self, objectives: Affine) -> Floats:
+        result = np.zeros((len(objectives), len(self.lower)))
+        np.add.at(result, (np.arange(len(objectives))[:, None], objectives.column), objectives.weight)
+        return result
 
-    def certify(self, objective: Affine, dual: Floats) -> Certificate:
-        """The bound on min objective that `dual` proves, however it was found.
+    def certify(self, objectives: Affine, duals: Floats) -> Certificates:
+        """The bound on each objective that its row of `duals` proves, however that was found.
 
         For z in the dual cone and feasible x, z·(matrix x + offset) ≥ 0. So the objective is at least
-        (gradient - matrixᵀz)·x - z·offset + constant, whose least value on the box is plain to see.
+        (gradient - matrixᵀz)·x - z·offset + constant, whose least value on the box is plain to see. If the
+        same argument bounds the objective 0 above 0, there is no feasible x.
         """
-        z = self._into_dual_cone(dual)
-        reduced = self.gradient(objective) - self._transpose @ z
-        constant = float(objective.constant[0])
-        bound = constant - z @ self.offset + np.minimum(reduced * self.lower, reduced * self.upper).sum()
-        size = abs(constant) + (np.abs(objective.weight) * self._reach[objective.column]).sum()
-        bound -= np.abs(z) @ self.noise + ROUNDING * size
-        return Certificate(float(bound) if np.isfinite(bound) else -math.inf, reduced, z)
+        z = np.ascontiguousarray(np.where(np.abs(duals) < 1e100, duals, 0.0))
+        for cones, block in self.blocks(z):
+            _push_inside(cones, block)
+        pull, fixed = (self._transpose @ z.T).T, -(z @ self.offset) - np.abs(z) @ self.noise
+        reduced, reach = self.gradients(objectives) - pull, np.maximum(-self.lower, self.upper)
+        size = np.abs(objectives.constant) + (np.abs(objectives.weight) * reach[objectives.column]).sum(axis=1)
+        bound = objectives.constant + fixed + self._least(reduced) - ROUNDING * size
+        bound = np.where(np.isfinite(bound), bound, -np.inf)
+        return Certificates(np.where(fixed + self._least(-pull) > 0, np.inf, bound), reduced, z)
 
-    def refutes(self, dual: Floats) -> bool:
-        """Whether `dual` proves that there is no feasible point, by bounding the objective 0 above 0."""
-        return self.certify(Affine.of(np.zeros(1)), dual).bound > 0
+    def _least(self, gradients: Floats) -> Floats:
+        least: Floats = np.minimum(gradients * self.lower, gradients * self.upper).sum(axis=1)
+        return least
 
     @cached_property
     def _transpose(self) -> sparse.csr_array:
         return self.matrix.T
-
-    @cached_property
-    def _reach(self) -> Floats:
-        return np.maximum(np.abs(self.lower), np.abs(self.upper))
-
-    def _into_dual_cone(self, dual: Floats) -> Floats:
-        z = np.where(np.abs(dual) < 1e100, dual, 0.0)
-        for cones, block in self.blocks(z):
-            if cones.kind == "nonnegative":
-                np.maximum(block, 0.0, out=block)
-            elif cones.kind != "zero":
-                lift = np.maximum(ROUNDING * np.abs(block).sum(axis=1) - depth(cones, block), 0.0)
-                if cones.kind == "second-order":
-                    block[:, 0] += lift
-                else:
-                    row, column, _ = triangle(cones.order)
-                    block[:, row == column] += lift[:, None]
-        return z

@@ -1,0 +1,61 @@
+"""Certified minima of conic programs, whichever solver finds the dual vectors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pyamp.network import Floats
+from pyamp.port.solvers.affine import Affine
+from pyamp.port.solvers.conic import Certificates, ConicProgram
+
+
+class ConicSolver(Protocol):
+    width: int
+    """How many objectives one call can take."""
+
+    def solve(self, gradients: Floats, gap: float, floor: Floats, ceiling: Floats) -> tuple[Floats, Floats]:
+        """A primal and a dual vector, of any quality, for each row of `gradients`.
+
+        The solver may stop at an absolute `gap`, at a value below `floor`, or at a bound above `ceiling`.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class Minima:
+    proof: Certificates
+    x: list[Floats | None]
+    """Only hints: nothing is proved about them."""
+
+
+class Minimiser:
+    def __init__(self, program: ConicProgram, *, batched: bool = False) -> None:
+        self.program = program
+        self.solver: ConicSolver
+        if batched:
+            from pyamp.port.solvers.batched.solver import BatchedSolver
+
+            self.solver = BatchedSolver(program)
+        else:
+            from pyamp.port.solvers.clarabel import ClarabelSolver
+
+            self.solver = ClarabelSolver(program)
+
+    def minimise(
+        self,
+        objectives: Affine,
+        unit: Floats,
+        gap: float,
+        floor: Floats | float = -np.inf,
+        ceiling: Floats | float = np.inf,
+        **kw,
+    ) -> Minima:
+        """`unit` is the amount of each objective that the solver is to see as 1, and that `gap` is a share of."""
+        gradients = self.program.gradients(objectives) / unit[:, None]
+        floor, ceiling = (floor - objectives.constant) / unit, (ceiling - objectives.constant) / unit
+        x, duals = self.solver.solve(gradients, gap, floor, ceiling, **kw)
+        proof = self.program.certify(objectives, duals * unit[:, None])
+        usable = np.isfinite(x).all(axis=1) & (proof.bound < np.inf)
+        return Minima(proof, [point if good else None for point, good in zip(x, usable, strict=True)])
