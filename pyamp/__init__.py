@@ -1,1 +1,67 @@
 """Globally optimal AC power flow, with a proof."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pyamp.errors import BoundError, InputError, OptionError, PyampError, SolverError, UnavailableError
+
+if TYPE_CHECKING:
+    from pyamp.api import solve, solve_local, solve_relaxation, tighten_bounds
+    from pyamp.experiments.batch import solve_batch
+    from pyamp.experiments.crosscheck import crosscheck
+    from pyamp.experiments.reproduce import reproduce
+    from pyamp.formats import bundled_cases, read_case, write_case
+    from pyamp.network import Network
+    from pyamp.results.log import load_run
+    from pyamp.results.result import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BoundError",
+    "InputError",
+    "Network",
+    "OptionError",
+    "PyampError",
+    "Result",
+    "SolverError",
+    "UnavailableError",
+    "bundled_cases",
+    "crosscheck",
+    "load_run",
+    "read_case",
+    "reproduce",
+    "solve",
+    "solve_batch",
+    "solve_local",
+    "solve_relaxation",
+    "tighten_bounds",
+    "write_case",
+]
+
+_HOMES = {
+    "api": ("solve", "solve_local", "solve_relaxation", "tighten_bounds"),
+    "experiments.batch": ("solve_batch",),
+    "experiments.crosscheck": ("crosscheck",),
+    "experiments.reproduce": ("reproduce",),
+    "formats": ("bundled_cases", "read_case", "write_case"),
+    "network": ("Network",),
+    "results.log": ("load_run",),
+    "results.result": ("Result",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """Import each public name at its first use, so that `import pyamp` costs nothing."""
+        if name == "powermodels":
+            return importlib.import_module("pyamp.powermodels")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"pyamp.{home}"), name)
+        raise AttributeError(f"module 'pyamp' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__", "powermodels"]

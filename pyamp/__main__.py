@@ -1,0 +1,5 @@
+"""`python -m pyamp`."""
+
+from pyamp.cli import script
+
+raise SystemExit(script())

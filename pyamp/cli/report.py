@@ -1,0 +1,67 @@
+"""A result on standard output, and its exit code."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pyamp.results.result import Result
+
+MOST_ROWS = 20
+
+
+def add_json_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+
+
+def print_json(content: Any) -> None:
+    print(json.dumps(content, allow_nan=False))
+
+
+def print_result(result: Result, as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+        return
+    print(result)
+    if result.task == "tighten" and result.status != "infeasible":
+        _print_ranges(result)
+    _print_dispatch(result)
+
+
+def exit_code(result: Result) -> int:
+    return 130 if result.status == "interrupted" else 1 if result.dispatch is None else 0
+
+
+def _print_dispatch(result: Result) -> None:
+    point, network = result.dispatch, result.network
+    if point is None:
+        return
+    gen, base = network.gen, network.base_mva
+    print(f"\n{'generator':>11}{'bus':>8}{'MW':>12}{'MVAr':>12}{'voltage':>10}")
+    for i in range(min(len(gen), MOST_ROWS)):
+        power = f"{base * point.pg[i]:z12.2f}{base * point.qg[i]:z12.2f}"
+        print(f"{gen.id[i]:11}{network.bus.id[gen.bus[i]]:8}{power}{point.vm[gen.bus[i]]:10.4f}")
+    if len(gen) > MOST_ROWS:
+        print(f"  and {len(gen) - MOST_ROWS} more; --json and --log hold them all")
+
+
+def _print_ranges(result: Result) -> None:
+    import numpy as np
+
+    from pyamp.box import Box
+
+    before = Box.of(result.network)
+    after = result.state.box or before
+    print(f"\n  {'mean range':<22}{'before':>10}{'after':>10}")
+    for name, old, new in (
+        ("voltage, p.u.", before.vmax - before.vmin, after.vmax - after.vmin),
+        (
+            "angle, degrees",
+            np.degrees(before.angmax - before.angmin),
+            np.degrees(after.angmax - after.angmin),
+        ),
+    ):
+        if len(old):
+            print(f"  {name:<22}{old.mean():10.4f}{new.mean():10.4f}")

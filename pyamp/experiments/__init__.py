@@ -1,0 +1,1 @@
+"""Many runs at once: batches, the paper's tables and cross-checks."""

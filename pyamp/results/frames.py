@@ -1,0 +1,96 @@
+"""Results as pandas frames: the file's own ids, MW, MVAr, degrees and p.u. voltage.
+
+Without a dispatch a frame has its columns and no rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyamp import physics
+from pyamp.box import Box
+from pyamp.engine import Event, relative_gap
+from pyamp.network import Ints, Network
+from pyamp.physics import Dispatch
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def _frame(columns: Mapping[str, Any]) -> DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(dict(columns))
+
+
+def _table(index: str, ids: Ints, point: Dispatch | None, **columns: Any) -> DataFrame:
+    frame = _frame({index: ids, **columns}).set_index(index)
+    return frame.iloc[:0] if point is None else frame
+
+
+def _or_blank(network: Network, point: Dispatch | None) -> Dispatch:
+    bus, gen, dc = (np.zeros(len(table)) for table in (network.bus, network.gen, network.dcline))
+    return point or Dispatch(bus, bus, gen, gen, dc, dc, dc, dc)
+
+
+def buses(network: Network, point: Dispatch | None) -> DataFrame:
+    bus, at, base = network.bus, _or_blank(network, point), network.base_mva
+    return _table(
+        "bus", bus.id, point,
+        vm=at.vm, va=np.degrees(at.va), pd=base * bus.pd, qd=base * bus.qd, vmin=bus.vmin, vmax=bus.vmax,
+    )  # fmt: skip
+
+
+def generators(network: Network, point: Dispatch | None) -> DataFrame:
+    gen, at, base = network.gen, _or_blank(network, point), network.base_mva
+    limits = {name: base * getattr(gen, name) for name in ("pmin", "pmax", "qmin", "qmax")}
+    return _table(
+        "generator", gen.id, point,
+        bus=network.bus.id[gen.bus], pg=base * at.pg, qg=base * at.qg, **limits, cost=gen.cost(at.pg),
+    )  # fmt: skip
+
+
+def branches(network: Network, point: Dispatch | None) -> DataFrame:
+    branch, at, base = network.branch, _or_blank(network, point), network.base_mva
+    s_fr, s_to = physics.branch_flows(network, at)
+    return _table(
+        "branch", branch.id, point,
+        f_bus=network.bus.id[branch.fr], t_bus=network.bus.id[branch.to],
+        pf=base * s_fr.real, qf=base * s_fr.imag, pt=base * s_to.real, qt=base * s_to.imag,
+        angle=np.degrees(at.va[branch.fr] - at.va[branch.to]), rate=base * branch.rate,
+    )  # fmt: skip
+
+
+def dclines(network: Network, point: Dispatch | None) -> DataFrame:
+    dc, at, base = network.dcline, _or_blank(network, point), network.base_mva
+    return _table(
+        "dcline", dc.id, point,
+        f_bus=network.bus.id[dc.fr], t_bus=network.bus.id[dc.to],
+        pf=base * at.dc_pf, qf=base * at.dc_qf, pt=base * at.dc_pt, qt=base * at.dc_qt,
+        cost=dc.cost(at.dc_pf),
+    )  # fmt: skip
+
+
+def bounds(network: Network, box: Box | None) -> DataFrame:
+    """Rows for `vm` at each bus, then for `td` (the angle at `bus` less that at `to_bus`) of each pair."""
+    ids, pairs, initial = network.bus.id, network.pairs, Box.of(network)
+    box = box or initial
+    columns = {
+        "variable": ["vm"] * len(ids) + ["td"] * len(pairs),
+        "bus": np.concatenate([ids, ids[pairs.fr]]),
+        "to_bus": np.array([None] * len(ids) + ids[pairs.to].tolist()),
+        "lower": np.concatenate([box.vmin, np.degrees(box.angmin)]),
+        "upper": np.concatenate([box.vmax, np.degrees(box.angmax)]),
+        "initial_lower": np.concatenate([initial.vmin, np.degrees(initial.angmin)]),
+        "initial_upper": np.concatenate([initial.vmax, np.degrees(initial.angmax)]),
+    }
+    return _frame(columns).astype({"to_bus": "Int64"})
+
+
+def history(events: Sequence[Event]) -> DataFrame:
+    kinds = {"stage": str, "round": int, "seconds": float, "lower_bound": float, "upper_bound": float}
+    columns = {name: np.array([getattr(e, name) for e in events], dtype=kind) for name, kind in kinds.items()}
+    return _frame(columns | {"gap": np.array([relative_gap(e.lower_bound, e.upper_bound) for e in events])})

@@ -1,0 +1,139 @@
+"""The outcome of a run."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+from pyamp.engine import BoundKind, Event, Task, relative_gap
+from pyamp.network import Network
+from pyamp.options import Options
+from pyamp.physics import Dispatch
+from pyamp.results import frames, plain, text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+Status = Literal["optimal", "feasible", "time_limit", "interrupted", "infeasible", "unknown"]
+
+Ending = Literal["unfinished", "finished", "time_limit", "interrupted", "failed", "refuted"]
+"""Why the engine stopped. `unfinished` is a log whose run still goes on, or was killed."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Bounds on the optimal cost in $/h, the best dispatch, and how they came about.
+
+    Frames use the file's own ids, MW, MVAr, degrees and p.u. voltage.
+    """
+
+    network: Network
+    task: Task
+    options: Options
+    relaxation: str | None = None
+    events: tuple[Event, ...] = ()
+    ending: Ending = "unfinished"
+    seconds: float = 0.0
+    """Wall time, with that of the runs which this one resumed."""
+    remarks: tuple[str, ...] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
+    """Of pyamp and the solvers, for a run that was read from its log."""
+
+    @property
+    def state(self) -> Event:
+        """The last event."""
+        return self.events[-1] if self.events else Event()
+
+    @property
+    def status(self) -> Status:
+        if self.lower_bound == math.inf:
+            return "infeasible"
+        if self.gap <= self.options.gap:
+            return "optimal"
+        if self.ending == "finished":
+            return "unknown" if self.dispatch is None else "feasible"
+        return "time_limit" if self.ending == "time_limit" else "interrupted"
+
+    @property
+    def upper_bound(self) -> float:
+        """The cost of the best checked dispatch; +∞ without one."""
+        return float(self.state.upper_bound)
+
+    @property
+    def lower_bound(self) -> float:
+        """No dispatch costs less; -∞ without a bound, +∞ if the network is infeasible."""
+        return float(self.state.lower_bound)
+
+    @property
+    def gap(self) -> float:
+        """(upper - lower) / |upper| as a fraction; +∞ if a bound is missing."""
+        return relative_gap(self.lower_bound, self.upper_bound)
+
+    @property
+    def bound_kind(self) -> BoundKind | None:
+        """`certified` if the lower bound holds however the solver ended, `solver` if it trusts tolerances."""
+        return self.state.bound_kind
+
+    @property
+    def dispatch(self) -> Dispatch | None:
+        """The best checked dispatch, in per unit and radians."""
+        return self.state.dispatch
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """Every assumption made about the data, and anything else to know about this run."""
+        notices = [*self.network.notices, *self.remarks]
+        if self.status in ("infeasible", "unknown") and self.network.assumed_limits:
+            assumed = "; ".join(self.network.assumed_limits)
+            notices.append(f"limits that were assumed, not read, may be why there is no dispatch: {assumed}")
+        if self.ending == "unfinished":
+            notices.append("this run had not ended when its log was read: it still goes on, or was killed")
+        return tuple(notices)
+
+    @cached_property
+    def buses(self) -> DataFrame:
+        return frames.buses(self.network, self.dispatch)
+
+    @cached_property
+    def generators(self) -> DataFrame:
+        return frames.generators(self.network, self.dispatch)
+
+    @cached_property
+    def branches(self) -> DataFrame:
+        return frames.branches(self.network, self.dispatch)
+
+    @cached_property
+    def dclines(self) -> DataFrame:
+        return frames.dclines(self.network, self.dispatch)
+
+    @cached_property
+    def bounds(self) -> DataFrame:
+        """The range of each voltage magnitude and angle difference, before and after tightening."""
+        table = frames.bounds(self.network, self.state.box)
+        return table.iloc[:0] if self.status == "infeasible" else table
+
+    @cached_property
+    def history(self) -> DataFrame:
+        """The bounds after each round."""
+        return frames.history(self.events)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: plain values, with None for every number that is not finite."""
+        return plain.result(self)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """Draw the bounds against time and the ranges before and after tightening; save to any `path`."""
+        from pyamp.results import plots
+
+        return plots.save(plots.run(self), path)
+
+    def __repr__(self) -> str:
+        return text.summary(self)
+
+    def _repr_html_(self) -> str:
+        return text.summary_html(self)

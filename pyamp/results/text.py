@@ -1,0 +1,87 @@
+"""Results in words and figures, for terminals and notebooks."""
+
+from __future__ import annotations
+
+import decimal
+import html
+import math
+from collections import Counter
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pyamp.results.result import Result
+
+_KINDS = {"certified": "certified by a dual point", "solver": "rests on the solver's tolerances"}
+_MEANINGS = {
+    "optimal": "the gap is proved",
+    "feasible": "a checked dispatch, not proved optimal",
+    "time_limit": "stopped with the best bounds so far",
+    "interrupted": "the best bounds so far",
+    "infeasible": "a relaxation proves that no dispatch exists",
+    "unknown": "no dispatch was found, and no proof that none exists",
+}
+
+
+def printable(words: str) -> str:
+    """The words on one line, with control characters spelt out: names and notices quote the user's files."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in words)
+
+
+def _rounded(value: float, places: int, rounding: str) -> str:
+    exact = decimal.Decimal(f"{value:.15g}")
+    wide = decimal.Context(prec=400)
+    return f"{exact.quantize(decimal.Decimal(10) ** -places, rounding, wide):f}"
+
+
+def money(value: float, *, lower: bool = False) -> str:
+    """A cost to at least six digits. A lower bound is rounded down, so that what is printed is true."""
+    if not math.isfinite(value):
+        return "none"
+    places = min(max(2, 5 - math.floor(math.log10(abs(value) or 1))), 8)
+    return _rounded(value, places, decimal.ROUND_FLOOR if lower else decimal.ROUND_HALF_EVEN)
+
+
+def percent(gap: float) -> str:
+    """A gap, rounded up."""
+    return f"{_rounded(100 * gap, 4, decimal.ROUND_CEILING)} %" if math.isfinite(gap) else "none"
+
+
+def _rows(result: Result) -> list[tuple[str, str]]:
+    rows = [("status", f"{result.status} ({_MEANINGS[result.status]})")]
+    if result.status != "infeasible":
+        upper, lower = money(result.upper_bound), money(result.lower_bound, lower=True)
+        if result.dispatch is not None:
+            upper += " $/h (the cost of a checked dispatch)"
+        if result.bound_kind is not None:
+            lower += f" $/h ({_KINDS[result.bound_kind]})"
+        rows += [("upper bound", upper), ("lower bound", lower), ("gap", percent(result.gap))]
+    elif result.bound_kind is not None:
+        rows.append(("proof", _KINDS[result.bound_kind]))
+    rounds = Counter(event.stage for event in result.events)
+    stages = ", ".join(stage if count == 1 else f"{stage} x{count}" for stage, count in rounds.items())
+    rows.append(("time", f"{result.seconds:.2f} s" + (f" ({stages})" if stages else "")))
+    return rows + [("notice", printable(notice)) for notice in result.notices]
+
+
+def title(result: Result) -> str:
+    how = {"solve": f"solve, method {result.options.method}", "relax": f"relax, {result.relaxation}"}
+    name = printable(result.network.name)
+    return f"{name}: {how.get(result.task, result.task)}, {result.options.engine} engine"
+
+
+def aligned(heading: str, rows: list[tuple[str, str]]) -> str:
+    return "\n".join([heading, *(f"  {name:<12} {value}" for name, value in rows)])
+
+
+def summary(result: Result) -> str:
+    return aligned(title(result), _rows(result))
+
+
+def summary_html(result: Result) -> str:
+    left = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {left}>{name}</th><td {left}>{html.escape(v)}</td></tr>" for name, v in _rows(result)
+    )
+    # The classes keep Jupyter from reading the text between two dollar signs as mathematics.
+    start = '<table class="tex2jax_ignore mathjax_ignore">'
+    return f'{start}<tr><th colspan="2" {left}>{html.escape(title(result))}</th></tr>{rows}</table>'
