@@ -66,13 +66,8 @@ def _info(args: argparse.Namespace) -> int:
         return 0
     network = _read(args)
     base = float(network.base_mva)
-    counts = {
-        "buses": network.bus,
-        "generators": network.gen,
-        "branches": network.branch,
-        "dclines": network.dcline,
-    }
-    sizes = {name: len(table) for name, table in counts.items()}
+    sizes = {"buses": len(network.bus), "generators": len(network.gen), "branches": len(network.branch)}
+    sizes["dclines"] = len(network.dcline)
     mw, mvar = base * float(network.bus.pd.sum()), base * float(network.bus.qd.sum())
     if args.json:
         loads = {"base_mva": base, "load_mw": mw, "load_mvar": mvar}

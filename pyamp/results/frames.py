@@ -92,5 +92,7 @@ def bounds(network: Network, box: Box | None) -> DataFrame:
 
 def history(events: Sequence[Event]) -> DataFrame:
     kinds = {"stage": str, "round": int, "seconds": float, "lower_bound": float, "upper_bound": float}
-    columns = {name: np.array([getattr(e, name) for e in events], dtype=kind) for name, kind in kinds.items()}
+    columns: dict[str, Any] = {
+        name: np.array([getattr(e, name) for e in events], dtype=kind) for name, kind in kinds.items()
+    }
     return _frame(columns | {"gap": np.array([relative_gap(e.lower_bound, e.upper_bound) for e in events])})

@@ -87,12 +87,18 @@ class LogWriter:
     def finish(self, result: Result) -> str | None:
         """Record how the run ended; return what to tell the user if that failed."""
         hdf5.put(self._file, "remarks", result.remarks)
+        self._note_versions()  # an engine may know its own only once it has started
         self._publish(result)
         if self._refusal is None:
             return None
         return (
             f"{self._name}: the log could not be finished ({self._refusal.strerror}); "
             f"it holds the first {self._saved} of {self._rounds.count} rounds"
+        )
+
+    def _note_versions(self) -> None:
+        self._file["versions"].attrs.update(
+            current_versions(self._start.options.engine, self._start.versions)
         )
 
     def _unwritable(self, error: OSError) -> InputError:
@@ -112,7 +118,8 @@ class LogWriter:
             "workers": start.options.workers,
         }
         file.create_group("options").attrs.update({k: v for k, v in options.items() if v is not None})
-        file.create_group("versions").attrs.update(current_versions(start.options.engine, start.versions))
+        file.create_group("versions")
+        self._note_versions()
         pairs = file.create_group("pairs")
         hdf5.put(pairs, "fr", network.pairs.fr)
         hdf5.put(pairs, "to", network.pairs.to)
