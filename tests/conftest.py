@@ -1,6 +1,10 @@
+import os
 from pathlib import Path
 
 import pytest
+
+# No test may set off the download of Julia, be it in a subprocess.
+os.environ["PYTHON_JULIAPKG_OFFLINE"] = "yes"
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -11,3 +15,14 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("../shared/data is absent: its NESTA and third-party files may not be redistributed")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def julia():
+    """Julia's `Main`, with the engine loaded. Installs nothing: without a prepared Julia, the test skips."""
+    from pyamp.bridge import installation, session
+
+    found = installation.find()
+    if not found.ready:
+        pytest.skip(f"no Julia is set up ({found.problem}); `pyamp julia install` sets one up")
+    return session.main()
