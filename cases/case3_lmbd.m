@@ -32,6 +32,6 @@ mpc.branch = [
 %	model	startup	shutdown	n	terms
 mpc.gencost = [
 	2	0	0	3	0.11	5	0;
-	2	0	0	3	0.08500000000000002	1.2	0;
+	2	0	0	3	0.085	1.2	0;
 	2	0	0	3	0	0	0;
 ];

@@ -57,14 +57,14 @@ def assemble(source: Source, angle_limit: float, notes: Notes) -> Network:
     demand = {name: total("load", name) for name in ("pd", "qd")} | {
         n: total("shunt", n) for n in ("gs", "bs")
     }
-    dc_ends = at("dcline", "f_bus"), at("dcline", "t_bus")
+    dc_fr, dc_to = at("dcline", "f_bus"), at("dcline", "t_bus")
     network = Network(
         source.name,
         base,
         Buses(ids["bus"], reference=reference, **demand, **per_unit("bus")),
         Generators(ids["gen"], at("gen", "gen_bus"), cost=gen_cost, **per_unit("gen")),
         Branches(ids["branch"], fr, to, **per_unit("branch")),
-        DcLines(ids["dcline"], *dc_ends, cost=dc_cost, **per_unit("dcline")),
+        DcLines(ids["dcline"], dc_fr, dc_to, cost=dc_cost, **per_unit("dcline")),
         notices=tuple(notes.notices),
         assumed_limits=tuple(notes.assumed_limits),
         has_costs=has_costs,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import os
 import re
 from pathlib import Path
 
@@ -18,15 +19,21 @@ def bundled_cases() -> list[str]:
     return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(9), name))
 
 
-def locate(name: str) -> Path:
-    """The file of a bundled or PGLib case."""
-    short = name.removesuffix(".m").removeprefix(_PGLIB_PREFIX)
+def locate(given: str) -> tuple[str, Path]:
+    """The name and the file of a case: a path if there is such a file, else a bundled or PGLib case."""
+    if os.path.exists(given) and not os.path.isdir(given):
+        return "".join(letter if letter.isprintable() else "?" for letter in Path(given).stem), Path(given)
+    short = given.removesuffix(".m").removeprefix(_PGLIB_PREFIX)
     known = {case: shipped("cases") / f"{case}.m" for case in bundled_cases()}
     if short in known:
-        return known[short]
+        return short, known[short]
     pglib = _pglib_cases()
     if short in pglib:
-        return pglib[short]
+        return short, pglib[short]
+    if os.path.isdir(given):
+        raise InputError("it is a folder, not a case file")
+    if os.path.dirname(given):
+        raise InputError("no such file")
 
     import difflib
 

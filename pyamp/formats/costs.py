@@ -58,7 +58,7 @@ def _check_layout(kind: str, ids: Ints, rows: Floats) -> None:
     needed = np.where(model == PIECEWISE, 2 * count, count)
     refuse(kind, ids, needed > room, f"its cost is cut off: it needs {{}} values and has {room}", needed)
     unusable = ~(np.abs(rows[:, 4:]) < 1e30) & (np.arange(room) < needed[:, None])
-    refuse(kind, ids, unusable.any(axis=1), "its cost holds NaN, an infinite value or one above 1e30")
+    refuse(kind, ids, unusable.sum(axis=1) > 0, "its cost holds NaN, an infinite value or one above 1e30")
     refuse(kind, ids, (model == PIECEWISE) & (count < 2), "a piecewise-linear cost needs at least two points")
 
 

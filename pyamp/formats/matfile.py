@@ -36,7 +36,7 @@ def load_variables(data: bytes) -> dict[str, Any]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)
-            loaded = loadmat(io.BytesIO(data))
+            loaded = loadmat(io.BytesIO(data))  # type: ignore[arg-type]
     except Exception:  # SciPy raises errors of a dozen kinds on damaged files
         raise InputError(_DAMAGED) from None
     return {name: _plain(value) for name, value in loaded.items() if not name.startswith("__")}

@@ -13,13 +13,14 @@ from pyamp.formats.checks import refuse_unmodelled
 from pyamp.formats.matlab.values import Cell, Value, size_of
 from pyamp.formats.matpower_layout import COLUMNS, FEWEST_COLUMNS, dc_limits
 from pyamp.formats.report import Notes, excerpt, listing, refuse
-from pyamp.formats.schema import BUS_COLUMNS, NO_COST, positions, table
+from pyamp.formats.schema import BUS_COLUMNS, ISOLATED, NO_COST, positions, table
 from pyamp.network import Floats, Source, Table
 
 Columns = dict[str, Floats]
 _KINDS = ("bus", "gen", "branch", "dcline")
 _READ = {*COLUMNS, *(f"{kind}_name" for kind in _KINDS), "version", "baseMVA", "gencost", "dclinecost"}
-_DESCRIPTIVE = {"areas", "gentype", "genfuel", "name"}
+_HARMLESS = {"areas", "gentype", "genfuel", "name", "storage", "switch"}
+"""Kept without a notice: labels, and devices that are refused unless they are out of service."""
 _RESULTS = {"f", "et", "success", "iterations", "order", "om", "x", "mu", "var", "lin", "nle", "nli", "raw"}
 
 
@@ -142,7 +143,7 @@ def _restore(fields: Mapping[str, Value], parts: dict[str, Columns], base_mva: f
             at = positions(bus["index"], branch[column])
             for part in "gb":
                 branch[f"{part}_{end}"] = branch[f"{part}_{end}"] + shunts[f"{part}_{end}"]
-                moved = shunts[f"{part}_{end}"] * shunts["in_bus_table"] / ratio**2 * base_mva
+                moved = np.where(shunts["in_bus_table"], shunts[f"{part}_{end}"] / ratio**2 * base_mva, 0)
                 total = np.bincount(at[at >= 0], moved[at >= 0], len(bus["index"]))
                 rest = bus[f"{part}s"] - total
                 bus[f"{part}s"] = np.where(np.abs(rest) < 1e-13 * np.abs(total), 0.0, rest)
@@ -181,7 +182,8 @@ def _refuse_devices(fields: Mapping[str, Value], bus: Table) -> None:
 def demand(kind: str, bus: Columns, real: str, reactive: str) -> Table:
     used = (bus[real] != 0) | (bus[reactive] != 0)
     for column in (real, reactive):
-        refuse("bus", bus["index"], np.isnan(bus[column]) & (bus["bus_type"] != 4), f"{column} is NaN")
+        unusable = ~np.isfinite(bus[column]) & (bus["bus_type"] != ISOLATED)
+        refuse("bus", bus["index"], unusable, column + " is {}; it must be a finite number", bus[column])
     columns = {"index": np.arange(1.0, used.sum() + 1), f"{kind}_bus": bus["index"][used]}
     return table(kind, columns | {real: bus[real][used], reactive: bus[reactive][used]})
 
@@ -201,7 +203,7 @@ def _costs(fields: Mapping[str, Value], name: str, kind: str, ids: Floats) -> tu
 def _other_fields(fields: Mapping[str, Value], headings: Mapping[str, list[str]], notes: Notes) -> str:
     """Give notice of the fields that are not read, and keep them for the writer."""
     other = {name: value for name, value in fields.items() if name not in _READ | _RESULTS}
-    if unused := [name for name in other if name not in _DESCRIPTIVE]:
+    if unused := [name for name in other if name not in _HARMLESS]:
         notes.add(f"these fields of the case are not used: {listing(unused)}")
 
     if size_of(other) > limits.ROWS:

@@ -29,7 +29,7 @@ def matpower_text(source: Source, function: str, remarks: Sequence[str]) -> str:
     for kind, rows, names in (("load", source.load, ("pd", "qd")), ("shunt", source.shunt, ("gs", "bs"))):
         on = rows["status"] > 0
         at = positions(bus["index"], rows[f"{kind}_bus"][on])
-        bus |= {name: np.bincount(at, rows[name][on], len(source.bus)) * 1.0 for name in names}
+        bus |= {name: np.bincount(at, rows[name][on], len(source.bus)).astype(float) for name in names}
     gen["mbase"] = np.where(gen["mbase"] > 0, gen["mbase"], source.base_mva)
     extensions = _fold_end_shunts(bus, branch, source.base_mva) | _fold_dc_limits(dcline) | _renumber(parts)
     branch["tap"] = np.where((branch["transformer"] == 0) & (branch["tap"] == 1), 0.0, branch["tap"])
@@ -77,7 +77,7 @@ def _fold_end_shunts(bus: Columns, branch: Columns, base_mva: float) -> dict[str
         for part in "gb":
             moved = (rest[f"{part}_{end}"] / ratio**2 * base_mva)[on]
             bus[f"{part}s"] = bus[f"{part}s"] + np.bincount(at, moved, len(bus["index"]))
-    return {"pyamp_end_shunts": rest | {"in_bus_table": on * 1.0}}
+    return {"pyamp_end_shunts": rest | {"in_bus_table": on.astype(float)}}
 
 
 def _fold_dc_limits(dcline: Columns) -> dict[str, Columns]:

@@ -11,7 +11,7 @@ from pyamp.formats.checks import check_base, refuse_unmodelled
 from pyamp.formats.costs import costs_in_mw
 from pyamp.formats.matpower import demand
 from pyamp.formats.powermodels_records import Records, as_number
-from pyamp.formats.report import Notes, listing
+from pyamp.formats.report import Notes, listing, refuse
 from pyamp.formats.schema import DEFAULTS, in_file_units
 from pyamp.network import Floats, Source, Table
 
@@ -39,9 +39,8 @@ def read_powermodels(name: str, data: Mapping[str, Any], notes: Notes) -> Source
     if "per_unit" not in data:
         notes.add("the data do not say per_unit, so they are read as MW and degrees")
     records = {kind: Records(data, kind) for kind in DEFAULTS}
-    if per_unit and base != 1 and "sourcetype" in data and "pm_model" in data:
-        _note_pandapower_base(base, records, notes)
-        base = 1.0
+    if per_unit and "sourcetype" in data and "pm_model" in data:
+        base = _pandapower_base(base, records, notes)
     scale = base if per_unit else None
     tables = {kind: rows.table(scale) for kind, rows in records.items()}
     for kind, names in (("load", ("pd", "qd")), ("shunt", ("gs", "bs"))):
@@ -70,13 +69,20 @@ def _is_table(value: object) -> bool:
     return any(isinstance(item, Mapping) for item in items)
 
 
-def _note_pandapower_base(base: float, records: dict[str, Records], notes: Notes) -> None:
+def _pandapower_base(base: float, records: dict[str, Records], notes: Notes) -> float:
+    """Deal with the habits of pandapower's exporter, and return the base that it really used."""
+    branch = records["branch"]
+    by_current = (branch.column("c_rating_a", 0) > 0) & (branch.column("br_status", 1) > 0)
+    refuse("branch", branch.ids, by_current, "current limits are not modelled; export with opf_flow_lim='S'")
+    if base == 1:
+        return base
     notes.add(f"pandapower's export is per unit on 1 MVA, although its baseMVA says {base:g}")
-    if len(records["shunt"].ids) or records["branch"].column("g_fr", 0).any():
+    if len(records["shunt"].ids) or branch.column("g_fr", 0).any():
         notes.add(
             "shunts and branch conductances are taken as written, as in PowerModels, but pandapower scales "
             "them wrongly unless sn_mva is 1; export with sn_mva = 1, or with to_ppc"
         )
+    return 1.0
 
 
 def _with_bus_demand(

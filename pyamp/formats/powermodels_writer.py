@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pyamp.formats.schema import DEFAULTS, NO_COST, PIECEWISE, cost_units, table, unit, with_columns
+from pyamp.formats.schema import DEFAULTS, PIECEWISE, POLYNOMIAL, cost_units, table, unit, with_columns
 from pyamp.formats.tabulate import own_columns, own_costs
 from pyamp.network import Branches, Floats, Network, Source, Table
 
@@ -94,14 +94,20 @@ def _data(name: str, base_mva: float, tables: dict[str, Table], costs: dict[str,
         for component, (model, startup, shutdown, count, *terms) in zip(
             data[kind].values(), rows.tolist(), strict=True
         ):
-            if model != NO_COST and 0 <= count <= len(terms):
+            used = count * (2 if model == PIECEWISE else 1)
+            readable = (
+                0 <= used <= len(terms) and not count % 1 and all(map(math.isfinite, terms[: int(used)]))
+            )
+            if (
+                model in (PIECEWISE, POLYNOMIAL) and readable
+            ):  # a unit that is out of service may hold anything
                 component |= {
                     "model": int(model),
                     "startup": startup,
                     "shutdown": shutdown,
                     "ncost": int(count),
                 }
-                component["cost"] = terms[: int(count) * (2 if model == PIECEWISE else 1)]
+                component["cost"] = terms[: int(used)]
     return data | {"storage": {}, "switch": {}}
 
 

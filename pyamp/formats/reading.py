@@ -6,7 +6,6 @@ import numbers
 import os
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -59,11 +58,8 @@ def _read_dict(name: str, data: Mapping[str, Any], notes: Notes) -> Source:
 
 
 def _read_file(given: str, notes: Notes) -> Source:
-    path = Path(os.path.expanduser(given) if "\0" not in given else "")
-    if not os.path.exists(given if "\0" in given or not given else path):
-        path = locate(given)
+    name, path = locate(given)
     data = read_bytes(path)
-    name = "".join(character if character.isprintable() else "?" for character in path.stem)
     if re.match(rb"MATLAB \d\.\d MAT-file", data):
         from pyamp.formats.matfile import load_variables
 

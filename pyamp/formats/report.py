@@ -39,7 +39,7 @@ def refuse(kind: str, ids: Floats | Ints, bad: Bools, cause: str, *values: Float
     """Raise for the first component that is `bad`. Its `values` fill the braces of `cause`."""
     if bad.any():
         first, others = int(np.argmax(bad)), int(bad.sum()) - 1
-        cause = cause.format(*(f"{column[first]:.15g}" for column in values))
+        cause = cause.format(*(f"{column[first]:.15g}".replace("nan", "NaN") for column in values))
         more = f" ({others} more like it)" if others else ""
         raise InputError(f"{components(kind, [ids[first]])}: {cause}{more}")
 

@@ -91,12 +91,12 @@ def unit(column: str, base_mva: float) -> float:
 
 
 def in_file_units(values: Floats, scale: Floats | float) -> Floats:
-    """`values * scale`, but 30 in place of 29.999999999999996 where dividing by `scale` undoes both."""
+    """`values * scale`, but 30 in place of 29.999999999999996: the short decimal within its rounding error."""
     product = values * scale
     with np.errstate(all="ignore"):
         digits = 10.0 ** np.clip(12 - np.floor(np.log10(np.abs(product))), 0, 22)
         tidy = np.round(product * digits) / digits
-        return np.where(tidy / scale == values, tidy, product)
+        return np.where(np.abs(tidy - product) <= 5e-16 * np.abs(product), tidy, product)
 
 
 def cost_units(rows: Floats, base_mva: float) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from pyamp.formats.assemble import FIELDS
 from pyamp.formats.costs import cost_rows, costs_in_mw
 from pyamp.formats.schema import (
+    BUS_COLUMNS,
     DEFAULTS,
     ISOLATED,
     PQ,
@@ -61,7 +62,7 @@ def tabulate(network: Network) -> Source:
     blank = {kind: table(kind, {}) for kind in DEFAULTS}
     none = cost_table([])
     old = network.source or Source("", base, **blank, gen_cost=none, dcline_cost=none, reactive_cost=none)  # type: ignore[arg-type]
-    new = {kind: _overlay(kind, getattr(old, kind), own[kind], base) for kind in FIELDS}
+    new = {kind: _overlay(kind, getattr(old, kind), own[kind], network) for kind in FIELDS}
     new |= {kind: _overlay_demand(kind, getattr(old, kind), own[kind], network) for kind in _DEMANDS}
     costs = {
         f"{kind}_cost": _overlay_costs(getattr(old, f"{kind}_cost"), new[kind], kind, network)
@@ -78,21 +79,29 @@ def _extended(kind: str, old: Table, ids: Floats | Ints) -> Table:
     return Table(old.columns, np.vstack([old.values, added.values]), names)
 
 
-def _overlay(kind: str, old: Table, own: Columns, base_mva: float) -> Table:
+def _overlay(kind: str, old: Table, own: Columns, network: Network) -> Table:
     rows = _extended(kind, old, own["index"])
     at = positions(rows["index"], own["index"])
     changes: dict[str, Floats] = {}
     for column, values in own.items():
-        scale, before = unit(column, base_mva), rows[column][at]
-        changes[column] = np.where(before / scale == values, before, in_file_units(values * 1.0, scale))
+        scale, before = unit(column, network.base_mva), rows[column][at]
+        changes[column] = np.where(
+            before / scale == values, before, in_file_units(values.astype(float), scale)
+        )
     if kind == "bus":
         before = rows["bus_type"][at]
         keep = np.isin(before, (PQ, PV)) & (own["bus_type"] != REFERENCE)
         changes["bus_type"] = np.where(keep, before, own["bus_type"])
     if kind == "branch":
         changes["transformer"] = np.maximum(rows["transformer"][at], own["transformer"])
-    status, off = STATUS.get(kind, "bus_type"), ISOLATED if kind == "bus" else 0
-    return with_columns(with_columns(rows, {status: off}), {status: 1.0} | changes, at)
+    if kind == "bus":
+        return with_columns(with_columns(rows, {"bus_type": ISOLATED}), changes, at)
+    # A row that the network lacks is switched off, unless an isolated bus already keeps it out.
+    attached = np.isin([rows[column] for column in BUS_COLUMNS[kind]], network.bus.id).all(axis=0)
+    status = STATUS[kind]
+    return with_columns(
+        with_columns(rows, {status: (rows[status] > 0) & ~attached}), {status: 1} | changes, at
+    )
 
 
 def _overlay_demand(kind: str, old: Table, own: Columns, network: Network) -> Table:
@@ -104,7 +113,9 @@ def _overlay_demand(kind: str, old: Table, own: Columns, network: Network) -> Ta
     for name in _DEMANDS[kind]:
         changed |= np.bincount(at[counted], old[name][counted], len(bus)) / base != getattr(bus, name)
     kept, fresh = ~(counted & changed[at]), np.isin(own[place], bus.id[changed])
-    columns = {name: in_file_units(values[fresh] * 1.0, unit(name, base)) for name, values in own.items()}
+    columns = {
+        name: in_file_units(values[fresh].astype(float), unit(name, base)) for name, values in own.items()
+    }
     columns["index"] = old["index"][kept].max(initial=0) + 1 + np.arange(fresh.sum())
     names = tuple(name for name, keep in zip(old.names, kept, strict=False) if keep)
     rows = _extended(kind, Table(old.columns, old.values[kept], names), columns["index"])

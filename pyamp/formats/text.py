@@ -27,8 +27,6 @@ _OTHER_KINDS = {
 def read_bytes(path: Path) -> bytes:
     """The contents of a file that is not empty, not too large and not plainly of another kind."""
     try:
-        if path.is_dir():
-            raise InputError("it is a folder, not a case file")
         with path.open("rb") as file:
             too_large = path.stat().st_size > limits.FILE_BYTES
             data = b"" if too_large else file.read(limits.FILE_BYTES + 1)

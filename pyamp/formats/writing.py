@@ -54,7 +54,7 @@ def write_case(
 
 
 def _check_sizes(network: Network, dispatch: Dispatch | None, box: Box | None) -> None:
-    buses, gens, pairs, lines = map(len, (network.bus, network.gen, network.pairs, network.dcline))
+    buses, gens, pairs, lines = len(network.bus), len(network.gen), len(network.pairs), len(network.dcline)
     for what, part, sizes in (
         ("dispatch", dispatch, [buses] * 2 + [gens] * 2 + [lines] * 4),
         ("box", box, [buses] * 2 + [pairs] * 2),

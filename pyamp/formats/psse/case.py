@@ -9,7 +9,7 @@ import numpy as np
 from pyamp.formats.checks import check_base
 from pyamp.formats.psse import dc_lines
 from pyamp.formats.psse.records import Record, read_sections
-from pyamp.formats.psse.transformers import Row, Transformer
+from pyamp.formats.psse.transformers import CODES, Row, Transformer
 from pyamp.formats.report import Notes
 from pyamp.formats.schema import DEFAULTS, ISOLATED, POLYNOMIAL, PQ, STATUS, cost_table, table
 from pyamp.network import Source, Table
@@ -173,6 +173,7 @@ class _Case:
                     number(f"COD{winding}", 0) > 0,
                     "the transformer's tap and phase shift are held as they stand",
                 ),
+                (0 in (number(code, 1) for code in CODES), "a CW, CZ or CM of 0 is taken as the default, 1"),
                 (number(f"TAB{winding}", 0), "the impedance correction table is not used"),
                 (number("CM", 1) == 2 and (row["g_fr"] or row["b_fr"]), in_watts),
             )

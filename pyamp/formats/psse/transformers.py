@@ -7,6 +7,8 @@ import math
 from pyamp.formats.psse.records import Record
 
 Row = dict[str, float]
+CODES = ("CW", "CZ", "CM")
+"""The fields that give the units of the winding voltages, the impedances and the magnetising admittance."""
 _WINDING_OFF = {2: 2, 3: 3, 4: 1}
 """The winding that each of these values of STAT takes out of service."""
 
@@ -20,7 +22,7 @@ class Transformer:
             if bus not in base_kv:
                 raise record.error(f"unknown bus {bus:.15g}: it is not in the bus table")
         self._kv = {winding: base_kv[bus] for winding, bus in enumerate(self.buses, 1)}
-        self._codes = {code: record.number(code, 1) for code in ("CW", "CZ", "CM")}
+        self._codes = {code: record.number(code, 1) or 1 for code in CODES}
         for code, value in self._codes.items():
             if value not in ((1, 2) if code == "CM" else (1, 2, 3)):
                 raise record.error(f"{code} is {value:g}, which is not a code of PSS/E")
