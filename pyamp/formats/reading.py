@@ -12,7 +12,7 @@ import numpy as np
 
 from pyamp.errors import InputError, OptionError
 from pyamp.formats.assemble import assemble
-from pyamp.formats.catalog import locate
+from pyamp.formats.catalog import case_name, locate
 from pyamp.formats.json_text import parse_json
 from pyamp.formats.matlab import run_case_file
 from pyamp.formats.matpower import read_matpower
@@ -58,8 +58,8 @@ def _read_dict(name: str, data: Mapping[str, Any], notes: Notes) -> Source:
 
 
 def _read_file(given: str, notes: Notes) -> Source:
-    name, path = locate(given)
-    data = read_bytes(path)
+    path = locate(given)
+    name, data = case_name(given, path), read_bytes(path)
     if re.match(rb"MATLAB \d\.\d MAT-file", data):
         from pyamp.formats.matfile import load_variables
 

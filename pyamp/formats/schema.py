@@ -91,7 +91,7 @@ def unit(column: str, base_mva: float) -> float:
 
 
 def in_file_units(values: Floats, scale: Floats | float) -> Floats:
-    """`values * scale`, but 30 in place of 29.999999999999996: the short decimal within its rounding error."""
+    """`values * scale`, as a short decimal if one lies within rounding error: 30, not 29.999999999999996."""
     product = values * scale
     with np.errstate(all="ignore"):
         digits = 10.0 ** np.clip(12 - np.floor(np.log10(np.abs(product))), 0, 22)
