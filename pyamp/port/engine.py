@@ -6,12 +6,13 @@ from pyamp.engine import Job, Tracker
 from pyamp.execution import open_executor
 from pyamp.port.models.domain import limit_by_ratings, propagate
 from pyamp.port.models.problem import Problem
-from pyamp.port.search import amp, root
+from pyamp.port.search import amp, auto, root
 from pyamp.port.search.context import Context
 
 
 def run_job(job: Job, tracker: Tracker) -> None:
-    problem = Problem(job.network, 8 if job.relaxation == "sdp" else 2)
+    automatic = job.task == "solve" and job.options.method == "auto"
+    problem = Problem(job.network, auto.LARGEST_CLIQUE if automatic or job.relaxation == "sdp" else 2)
     with open_executor(job.options) as executor:
         context = Context(job, tracker, executor, problem)
         if job.task == "local":
@@ -21,6 +22,8 @@ def run_job(job: Job, tracker: Tracker) -> None:
             if job.relaxation == "sdp":
                 domain = propagate(problem.graph, limit_by_ratings(problem.graph, domain))
             root.solve_root(context, job.relaxation or amp.RELAXATION, domain)
+        elif automatic:
+            auto.Auto(context).run()
         else:
             if tracker.state.box is None:
                 root.solve_root(context, amp.RELAXATION, context.limits())

@@ -16,7 +16,7 @@ from pyamp.port.models.problem import Problem
 from pyamp.port.search import amp
 from pyamp.port.search.bounding import relax
 from pyamp.port.search.local import solve_locally
-from pyamp.port.search.tightening import Batch, run_batch
+from pyamp.port.search.batch import Batch, run_batch
 
 
 def local_dispatch(network: Network) -> Dispatch | None:
@@ -32,7 +32,7 @@ def tighten_once(network: Network, box: Box, cutoff: float) -> Box:
     """One round on `qc-conv`, with every problem posed on the same box."""
     problem = Problem(network)
     targets, domain = amp.paper_targets(problem), Domain.of(problem.graph, box)
-    batch = Batch(amp.RELAXATION, domain, cutoff, targets, np.zeros(2 * len(domain.lower)), near=1e-6)
+    batch = Batch(amp.RELAXATION, domain, cutoff, targets, np.zeros(2 * len(domain.lower)), near=1e-6, gap=1e-5)
     narrowed = run_batch(problem, batch).domain
     if narrowed is None:
         raise SolverError(f"{network.name}: the box holds no point that costs at most {cutoff:.10g}")

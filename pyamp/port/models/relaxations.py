@@ -14,7 +14,7 @@ from pyamp.port.models.voltages import Voltages
 from pyamp.port.solvers.affine import Affine
 from pyamp.port.solvers.builder import Builder
 
-_WIDEST = 1.5
+_WIDEST = np.pi / 2
 """Cuts are added on edges whose angle is known to within this many radians either way."""
 
 
@@ -32,7 +32,7 @@ class Model:
 
 def build(problem: Problem, relaxation: str, domain: Domain, cutoff: float = math.inf) -> Model:
     """A model that holds every AC-feasible point of the domain that costs at most `cutoff`."""
-    model = _RELAXATIONS[relaxation](problem, domain)
+    model = RELAXATIONS[relaxation](problem, domain)
     if cutoff < math.inf:
         flow.add_cutoff(model.builder, problem, model.cost, cutoff)
     return model
@@ -91,47 +91,38 @@ def _qc_conv(problem: Problem, domain: Domain) -> Model:
     return model
 
 
-def _compact(
-    problem: Problem,
-    domain: Domain,
-    *,
-    cliques: bool = False,
-    link: bool = True,
-    hull: bool = False,
-    fill: bool = True,
-    lnc: bool = True,
-) -> Model:
-    """All the cuts on W, with two variables an edge and no λ."""
-    model = _start(problem, domain, cliques=cliques, va=link or hull)
+def _compact(problem: Problem, domain: Domain, *, cliques: bool = False) -> Model:
+    """Every cut on W and its link to the bus angles. With two variables an edge, it is cheap to solve."""
+    model = _start(problem, domain, cliques=cliques)
     builder, voltages = model.builder, model.voltages
+    assert model.va is not None
     edge = np.flatnonzero(voltages.delta < _WIDEST)
-    if not fill:
-        edge = edge[edge < problem.graph.pairs]
     cuts.add_angle_cuts(builder, voltages, domain, edge)
-    if lnc:
-        cuts.add_lifted_cuts(builder, voltages, domain, edge)
+    cuts.add_lifted_cuts(builder, voltages, domain, edge)
     cuts.add_ratio_cuts(builder, voltages, edge)
     cuts.add_current_cuts(builder, problem, voltages)
-    if link:
-        angles.add_angle_link(builder, voltages, model.va)
-    if hull:
-        model.polar = qc.add_polar(model.builder, model.voltages, domain, model.va)
-        qc.add_trilinear_hulls(model.builder, model.polar, link=True)
+    angles.add_angle_link(builder, voltages, model.va)
     return model
 
 
-from functools import partial
+def _compact_sdp(problem: Problem, domain: Domain) -> Model:
+    return _compact(problem, domain, cliques=True)
 
-_RELAXATIONS = {
+
+def _sdp(problem: Problem, domain: Domain) -> Model:
+    """All that is known: the chordal SDP, the cuts, and QC with linked hulls."""
+    model = _compact_sdp(problem, domain)
+    assert model.va is not None
+    qc.add_trilinear_hulls(model.builder, qc.add_polar(model.builder, model.voltages, domain, model.va), link=True)
+    return model
+
+
+RELAXATIONS = {
     "soc": _soc,
     "qc-rmc": _qc_rmc,
     "qc-conv": _qc_conv,
-    "sdp": partial(_compact, cliques=True, hull=True),
-    "c": _compact,
-    "ch": partial(_compact, hull=True),
-    "c0": partial(_compact, link=False),
-    "s": partial(_compact, cliques=True),
-    "s0": partial(_compact, cliques=True, link=False),
-    "s1": partial(_compact, cliques=True, fill=False),
-    "s2": partial(_compact, cliques=True, fill=False, link=False),
+    "sdp": _sdp,
+    "compact": _compact,
+    "compact-sdp": _compact_sdp,
 }
+"""The last three need a domain that `propagate` has filled in. The compact ones serve `method="auto"`."""

@@ -71,4 +71,4 @@ class Voltages:
     def values(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """v for each bus, and the angle and the log ratio of each edge, at a solution."""
         vm = np.sqrt(np.maximum(self.w(x), 1e-12))
-        return vm, self.phi + np.arctan2(self.side(x), self.along(x)), np.log(vm[self.fr] / vm[self.to])
+        return vm, self.phi + np.arctan2(self.side(x), self.along(x)), np.log(vm[..., self.fr] / vm[..., self.to])

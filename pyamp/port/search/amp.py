@@ -16,7 +16,7 @@ from pyamp.port.search import partitions as rules
 from pyamp.port.search.bounding import Relaxed, read_solution, relax
 from pyamp.port.search.context import Context
 from pyamp.port.search.local import solve_locally
-from pyamp.port.search.tightening import tighten_round
+from pyamp.port.search.tightening import Tightener
 from pyamp.port.solvers.mip import MipTask, solve_mip
 
 RELAXATION = "qc-conv"
@@ -36,16 +36,19 @@ def tighten(context: Context) -> Domain:
     domain = Domain.of(graph, tracker.state.box) if tracker.state.box else context.limits()
     targets = paper_targets(context.problem)
     ranges = targets[::2] // 2
+    tightener = Tightener(context, domain)
     while not context.settled and _FINISHED not in tracker.state.search:
         before, cutoff = domain.width[ranges], context.cutoff
-        narrowed = tighten_round(context, RELAXATION, domain, targets, near=1e-3)
-        if narrowed is None:
-            tracker.offer_bound(cutoff, "certified")
+        tightener.begin(RELAXATION, targets, near=1e-3, gap=1e-4)
+        while tightener.feed():
+            tightener.absorb(context.wait())
+        domain = tightener.domain
+        if tightener.empty:
+            context.offer_empty(RELAXATION, domain)
             tracker.emit("tighten")
             break
-        domain = context.with_incumbent(narrowed)
         relaxed = context.call(relax, RELAXATION, domain) or Relaxed(-math.inf)
-        tracker.offer_bound(relaxed.bound, "certified", cutoff)
+        tracker.offer_bound(relaxed.bound, "certified")
         if tracker.state.dispatch is None and relaxed.start:
             tracker.offer_dispatch(context.call(solve_locally, relaxed.start))
         shrinkage = np.mean((before - domain.width[ranges]) / np.maximum(before, 1e-9))

@@ -27,22 +27,27 @@ class Relaxed:
     bound: float
     start: Start | None = None
     position: Floats | None = None
+    """Where the solution lies in each range of the domain."""
     polar: dict[str, Floats] = field(default_factory=dict)
     """The values of vm, td, cs and sn, for the relaxations that have them."""
     seconds: float = 0.0
 
 
-def relax(problem: Problem, relaxation: str, domain: Domain) -> Relaxed:
+def relax(problem: Problem, relaxation: str, domain: Domain, batched: bool = False) -> Relaxed:
     """A certified lower bound on the cost of every AC-feasible point in the domain."""
     if domain.empty:
         return Relaxed(math.inf)
-    began = time.monotonic()
     model = build(problem, relaxation, domain)
-    program = model.builder.compile()
-    unit = np.array([np.abs(program.gradients(model.cost)).max(initial=0.0) / 100 or 1.0])
-    found = Minimiser(program).minimise(model.cost, unit, 1e-6)
-    bound = max(float(found.proof.bound[0]), problem.least_cost)
-    return read_solution(model, domain, bound, found.x[0], time.monotonic() - began)
+    minimiser = Minimiser(model.builder.compile(), batched=batched)
+    began = time.monotonic()
+    bound, x = minimise_cost(minimiser, model, 1e-8)
+    return read_solution(model, domain, max(bound, problem.least_cost), x, time.monotonic() - began)
+
+
+def minimise_cost(minimiser: Minimiser, model: Model, gap: float, ceiling: float = math.inf) -> tuple[float, Floats | None]:
+    unit = np.abs(minimiser.program.gradients(model.cost)).max(initial=0.0) or 1.0
+    found = minimiser.minimise(model.cost, np.array([unit]), gap, ceiling)
+    return float(found.proof.bound[0]), found.x[0]
 
 
 def read_solution(

@@ -14,6 +14,7 @@ from pyamp.engine import Job, Tracker
 from pyamp.execution import Done, Executor, Shared, WorkerDied
 from pyamp.port.models.domain import Domain, coordinates
 from pyamp.port.models.problem import Problem
+from pyamp.port.search.bounding import relax
 
 T = TypeVar("T")
 
@@ -25,7 +26,8 @@ class Context:
     def __init__(self, job: Job, tracker: Tracker, executor: Executor, problem: Problem) -> None:
         self.options, self.deadline = job.options, job.deadline
         self.tracker, self.executor, self.problem = tracker, executor, problem
-        self._shared = Shared(Problem(problem.network, problem.largest_clique))
+        self._limits = Domain.of(problem.graph, Box.of(problem.network))
+        self._shared = Shared(problem)
 
     @property
     def settled(self) -> bool:
@@ -67,8 +69,14 @@ class Context:
         value: T | None = done.value
         return value
 
+    def offer_empty(self, relaxation: str, domain: Domain) -> None:
+        """Tightening found no point within the cut-off. With an incumbent, only tolerances may explain that."""
+        if self.tracker.state.dispatch is not None and (relaxed := self.call(relax, relaxation, domain)):
+            self.tracker.offer_bound(relaxed.bound, "certified")
+        self.tracker.offer_bound(self.cutoff, "certified")
+
     def limits(self) -> Domain:
-        return Domain.of(self.problem.graph, Box.of(self.problem.network))
+        return self._limits.copy()
 
     def with_incumbent(self, domain: Domain) -> Domain:
         """The domain, widened within the network's limits if tolerances left the incumbent just outside."""

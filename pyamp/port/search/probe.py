@@ -62,9 +62,9 @@ class Probes:
 
 
 def position(model: Model, domain: Domain, x: Floats) -> Floats:
-    """Where a solution of the relaxation lies in each range; NaN for edges that the model lacks."""
+    """Where a solution, or each row of solutions, lies in each range; NaN for edges that the model lacks."""
     vm, angle, ratio = model.voltages.values(x)
     if model.polar is not None:
-        vm, angle[: len(model.polar.td.low)] = model.polar.vm.value(x), model.polar.td.value(x)
-    absent = np.full(domain.edges - len(ratio), np.nan)
-    return np.concatenate((vm, angle, absent, ratio, absent))
+        vm, angle = model.polar.vm.value(x), model.polar.td.value(x)
+    absent = np.full((*x.shape[:-1], domain.edges - ratio.shape[-1]), np.nan)
+    return np.concatenate((vm, angle, absent, ratio, absent), axis=-1)

@@ -22,10 +22,10 @@ def find_dispatch(context: Context) -> None:
     tracker.emit("local")
 
 
-def solve_root(context: Context, relaxation: str, domain: Domain) -> Relaxed:
+def solve_root(context: Context, relaxation: str, domain: Domain, batched: bool = False) -> Relaxed:
     """The local solve and a relaxation on a domain that no cut-off has narrowed."""
     tracker, relaxed = context.tracker, Relaxed(-math.inf)
-    jobs = {"local": (solve_locally, ()), "relax": (relax, (relaxation, domain))}
+    jobs = {"local": (solve_locally, ()), "relax": (relax, (relaxation, domain, batched))}
     for tag, (function, arguments) in jobs.items():
         context.submit(tag, function, *arguments)
     while context.executor.pending:

@@ -62,8 +62,8 @@ class Affine:
     __rmul__ = __mul__
 
     def __call__(self, x: Floats) -> Floats:
-        """The value at `x`."""
-        value: Floats = (self.weight * x[self.column]).sum(axis=1) + self.constant
+        """The value at `x`, or at each of its rows."""
+        value: Floats = (self.weight * x[..., self.column]).sum(axis=-1) + self.constant
         return value
 
     def combine(self, weights: Floats) -> Affine:

@@ -130,8 +130,8 @@ class Builder:
         )
 
     def _shifts(self) -> Floats:
-        """The size of each variable's centre, in units of its column."""
-        return np.concatenate([np.abs(v.constant) / v.weight[:, 0] for v in self.variables.values()])
+        """In units of each column, the size of what was rounded to define it: its centre, and 1 p.u."""
+        return np.concatenate([(np.abs(v.constant) + 1) / v.weight[:, 0] for v in self.variables.values()])
 
     def _add(self, name: Hashable, lower: Floats, upper: Floats, centre: Floats, scale: Floats) -> Affine:
         assert name not in self.variables

@@ -28,26 +28,27 @@ class ClarabelSolver:
         self._cones = [cone for cones in program.cones for cone in _cones(cones)]
         self._solver: Any = None
 
-    def solve(self, gradients: Floats, gap: float, floor: Floats, ceiling: Floats) -> tuple[Floats, Floats]:
+    def solve(self, gradients: Floats, gap: float, ceiling: Floats) -> tuple[Floats, Floats]:
         x, z = np.full(gradients.shape, np.nan), np.zeros((len(gradients), len(self._offset)))
+        boost = 100.0 if gap < 1e-5 else 1.0  # with an objective near 1, accurate solves end in numerical errors
         for k, gradient in enumerate(gradients):
             try:
-                solution = self._solve(gradient, gap)
-                x[k], z[k] = solution.x, solution.z
+                solution = self._solve(gradient * boost, gap * boost, refine=boost > 1)
+                x[k], z[k] = solution.x, np.array(solution.z) / boost
             except BaseException as error:  # a panic in Rust is not an Exception
                 if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
                     raise
                 self._solver = None
         return x, z if self._embedding is None else (self._embedding.T @ z.T).T
 
-    def _solve(self, gradient: Floats, gap: float) -> Any:
+    def _solve(self, gradient: Floats, gap: float, refine: bool) -> Any:
         if self._solver is None:
             settings = clarabel.DefaultSettings()
             settings.verbose, settings.max_threads = False, 1
             settings.presolve_enable = settings.chordal_decomposition_enable = False
-            settings.iterative_refinement_enable = gap < 1e-5
+            settings.iterative_refinement_enable = refine
             settings.tol_gap_abs, settings.tol_gap_rel = gap, 1e-9
-            settings.tol_feas = min(1e-2 * gap, 1e-6)
+            settings.tol_feas = 1e-8 if refine else 1e-6
             no_squares = sparse.csc_array((len(gradient), len(gradient)))
             arguments = no_squares, gradient, -self._matrix, self._offset, self._cones, settings
             self._solver = clarabel.DefaultSolver(*arguments)

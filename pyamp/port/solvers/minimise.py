@@ -16,10 +16,10 @@ class ConicSolver(Protocol):
     width: int
     """How many objectives one call can take."""
 
-    def solve(self, gradients: Floats, gap: float, floor: Floats, ceiling: Floats) -> tuple[Floats, Floats]:
+    def solve(self, gradients: Floats, gap: float, ceiling: Floats) -> tuple[Floats, Floats]:
         """A primal and a dual vector, of any quality, for each row of `gradients`.
 
-        The solver may stop at an absolute `gap`, at a value below `floor`, or at a bound above `ceiling`.
+        The solver may stop at an absolute `gap`, or at a bound above `ceiling`.
         """
 
 
@@ -43,19 +43,10 @@ class Minimiser:
 
             self.solver = ClarabelSolver(program)
 
-    def minimise(
-        self,
-        objectives: Affine,
-        unit: Floats,
-        gap: float,
-        floor: Floats | float = -np.inf,
-        ceiling: Floats | float = np.inf,
-        **kw,
-    ) -> Minima:
-        """`unit` is the amount of each objective that the solver is to see as 1, and that `gap` is a share of."""
+    def minimise(self, objectives: Affine, unit: Floats, gap: float, ceiling: Floats | float = np.inf) -> Minima:
+        """`unit` is about how much each objective can vary, and `gap` is a share of it."""
         gradients = self.program.gradients(objectives) / unit[:, None]
-        floor, ceiling = (floor - objectives.constant) / unit, (ceiling - objectives.constant) / unit
-        x, duals = self.solver.solve(gradients, gap, floor, ceiling, **kw)
+        x, duals = self.solver.solve(gradients, gap, (ceiling - objectives.constant) / unit)
         proof = self.program.certify(objectives, duals * unit[:, None])
         usable = np.isfinite(x).all(axis=1) & (proof.bound < np.inf)
         return Minima(proof, [point if good else None for point, good in zip(x, usable, strict=True)])

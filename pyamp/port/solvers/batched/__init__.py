@@ -5,3 +5,10 @@ A general solver embeds each such cone in a real one of twice the order and fact
 This one eliminates all cones first and shares every index computation among the lanes. No bound rests on it:
 its dual vectors are certified like any other solver's.
 """
+
+from pathlib import Path
+
+
+def seconds_to_start() -> float:
+    """Roughly what a process pays for its first solve: it loads the machine code, or has to compile it."""
+    return 0.6 if any(Path(__file__).parent.glob("__pycache__/iterate.*.nbi")) else 7.0

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pyamp.network import Floats
 from pyamp.port.solvers.batched import newton
 from pyamp.port.solvers.batched.lanes import all_less, entry, fill, if_less, magnitude, shift, vector
@@ -11,17 +13,19 @@ from pyamp.port.solvers.batched.layout import Assembly, Rows
 from pyamp.port.solvers.batched.ldl import Pattern
 
 
+_ITERATIONS = 80
+_TO_BOUNDARY = 0.95
+
+
 class Goal(NamedTuple):
-    """A lane ends when it is solved to `gap`, its bound passes `ceiling`, or its value falls below `floor`."""
+    """A lane ends when it is feasible and solved to `gap`, when its bound passes `ceiling`, or when it stalls."""
 
     gradient: Floats
-    floor: Floats
     ceiling: Floats
     lower: Floats
     upper: Floats
     gap: float
-    iterations: int
-    fraction: float
+    least_centring: float
 
 
 class Iterate(NamedTuple):
@@ -53,13 +57,13 @@ def iterate(
         degree += order
     active, best_bound, least_error, stalls = fill(1.0), fill(-1e300), fill(1e300), fill(0.0)
 
-    for iteration in range(goal.iterations):
+    for iteration in range(_ITERATIONS):
         for i in range(m):
             residual[i] = rows.offset[i] - s[i]
         newton.multiply(rows, x, residual, residual)
         for j in range(n):
             reduced[j] = gradient[j]
-        newton.add_transposed(rows, rows.equalities * 0, -1.0, z, reduced)
+        newton.add_transposed(rows, np.int64(0), -1.0, z, reduced)
         value, bound, slackness, drift, infeasibility = fill(0.0), fill(0.0), fill(0.0), fill(0.0), fill(0.0)
         for j in range(n):
             value += gradient[j] * x[j]
@@ -68,6 +72,7 @@ def iterate(
             bound -= z[i] * rows.offset[i]
             slackness += z[i] * s[i]
             drift += magnitude(z[i] * residual[i])
+        for i in range(rows.equalities, m):
             infeasibility += residual[i] * residual[i]
 
         better = if_less(best_bound, bound, active, 0.0)
@@ -78,29 +83,31 @@ def iterate(
         error = magnitude(value - best_bound) + drift
         stalls = if_less(error, least_error * 0.9, 0.0, if_less(slackness, 0.1 * error, stalls + 1.0, stalls))
         least_error = if_less(error, least_error, error, least_error)
-        going = if_less(error, goal.gap, 0.0, if_less(value + drift, vector(goal.floor)[0], 0.0, active))
-        active = if_less(infeasibility, 1e-6, going, active)
+        active = if_less(infeasibility, 1e-12, if_less(error, goal.gap, 0.0, active), active)
         active = if_less(best_bound, vector(goal.ceiling)[0], if_less(stalls, 6.0, active, 0.0), 0.0)
         active = if_less(magnitude(bound), 1e100, active, 0.0)
         if all_less(active, 0.5):
             return iteration
 
         newton.factorise(rows, assembly, pattern, state)
-        newton.direction(rows, pattern, state, iteration < 0)
-        primal = newton.longest_step(rows, s, ds, active, state.scratch)
-        dual = newton.longest_step(rows, z, dz, active, state.scratch)
-        predicted = fill(0.0)
-        for i in range(rows.equalities, m):
-            predicted += (s[i] + primal * ds[i]) * (z[i] + dual * dz[i])
-        ratio = predicted / slackness
-        newton.aim(rows, state, if_less(ratio, 1.0, ratio * ratio, 1.0) * slackness / degree)
-        newton.direction(rows, pattern, state, iteration >= 0)
-        primal = newton.longest_step(rows, s, ds, active / goal.fraction, state.scratch) * goal.fraction
-        dual = newton.longest_step(rows, z, dz, active / goal.fraction, state.scratch) * goal.fraction
+        infeasible, primal, dual = not all_less(infeasibility * active, 1e-22), active, active
+        for corrector in range(2):
+            if corrector:
+                predicted = fill(0.0)
+                for i in range(rows.equalities, m):
+                    predicted += (s[i] + primal * ds[i]) * (z[i] + dual * dz[i])
+                ratio, shorter = predicted / slackness, if_less(primal, dual, primal, dual)
+                centring = if_less(ratio, 1.0, ratio * ratio, 1.0)
+                centring = if_less(centring, goal.least_centring, goal.least_centring, centring)
+                newton.aim(rows, state, centring * slackness / degree, if_less(shorter, 0.2, shorter * 5, 1.0))
+            newton.direction(rows, pattern, state, infeasible, corrector > 0)
+            share = _TO_BOUNDARY if corrector else 1.0
+            primal = newton.longest_step(rows, s, ds, active / share, state.scratch) * share
+            dual = newton.longest_step(rows, z, dz, active / share, state.scratch) * share
         active = if_less(0.0, primal + dual, active, 0.0)
         for j in range(n):
             x[j] = if_less(0.0, primal, x[j] + primal * dx[j], x[j])
         for i in range(m):
             s[i] = if_less(0.0, primal, s[i] + primal * ds[i], s[i])
             z[i] = if_less(0.0, dual, z[i] + dual * dz[i], z[i])
-    return goal.iterations
+    return _ITERATIONS

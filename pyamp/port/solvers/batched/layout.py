@@ -136,8 +136,6 @@ def _as_hermitian(program: ConicProgram) -> tuple[sparse.csr_array, Ints]:
 
 
 _last: dict[bytes, tuple[Ints, Pattern]] = {}
-import os
-DELAY = os.environ.get("DELAY", "all")
 
 
 def _analyse(system: sparse.csr_array, columns: int, balance: sparse.csr_array) -> tuple[Ints, Pattern]:
@@ -150,14 +148,10 @@ def _analyse(system: sparse.csr_array, columns: int, balance: sparse.csr_array) 
     dominant = sparse.csc_array(system + sparse.diags_array(system.sum(axis=0) + 1.0))
     options = {"SymmetricMode": True}
     rank = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).perm_c.astype(float)
-    # A multiplier has no pivot of its own until its variables have been eliminated.
-    multiplier = np.repeat(np.arange(size), np.diff(balance.indptr))
-    if DELAY == "all":
-        np.maximum.at(rank, multiplier, rank[balance.indices] + 0.5)
-    elif DELAY == "first":
-        least = np.full(size, np.inf)
-        np.minimum.at(least, multiplier, rank[balance.indices] + 0.5)
-        rank = np.where(np.isfinite(least), np.maximum(rank, least), rank)
+    # A multiplier has no pivot of its own until one of its variables has been eliminated.
+    first = np.full(size, np.inf)
+    np.minimum.at(first, np.repeat(np.arange(size), np.diff(balance.indptr)), rank[balance.indices] + 0.5)
+    rank = np.where(np.isfinite(first), np.maximum(rank, first), rank)
     order = np.argsort(rank, kind="stable")
     position = np.argsort(order)
 

@@ -14,7 +14,6 @@ from pyamp.port.solvers.batched import hermitian, ldl
 from pyamp.port.solvers.batched.lanes import Lanes, Vector, all_less, fill, if_less, inner, shift
 from pyamp.port.solvers.batched.layout import Assembly, Rows
 
-import os
 _REGULARISATION = 1e-11
 
 
@@ -107,10 +106,10 @@ def factorise(rows: Rows, assembly: Assembly, pattern: ldl.Pattern, state: State
 
 
 @inner
-def aim(rows: Rows, state: State, centre: Lanes) -> None:
-    """Want Z S = centre · I, allowing for the second-order term of the last direction."""
+def aim(rows: Rows, state: State, centre: Lanes, trust: Lanes) -> None:
+    """Want Z S = centre · I, allowing for a share `trust` of the last direction's second-order term."""
     for i in range(rows.equalities, rows.linear):
-        state.wanted[2 * i] = state.dz[i] * state.ds[i] - centre
+        state.wanted[2 * i] = state.dz[i] * state.ds[i] * trust - centre
     for cone in range(len(rows.cone_order)):
         k, i = int(rows.cone_order[cone]), int(rows.cone_start[cone])
         dz, ds, wanted = state.scratch, shift(state.scratch, 2 * k * k), shift(state.wanted, 2 * i)
@@ -120,12 +119,14 @@ def aim(rows: Rows, state: State, centre: Lanes) -> None:
             wanted[2 * (a * k + a)] = 0.0 - centre
         hermitian.unpack(k, shift(state.dz, i), dz)
         hermitian.unpack(k, shift(state.ds, i), ds)
+        for e in range(2 * k * k):
+            dz[e] *= trust
         hermitian.add_product(k, dz, ds, wanted)
 
 
 @inner
-def _dual_step(rows: Rows, state: State, ds: Vector, aimed: bool) -> None:
-    """dz = -Z - (Z ds + wanted) S⁻¹."""
+def _dual_step(rows: Rows, state: State, ds: Vector, moves: bool, aimed: bool) -> None:
+    """dz = -Z - (Z ds + wanted) S⁻¹. In the cones, ds counts only if it `moves`."""
     z, dz = state.z, state.dz
     for i in range(rows.equalities, rows.linear):
         wanted = state.wanted[2 * i] if aimed else fill(0.0)
@@ -136,18 +137,21 @@ def _dual_step(rows: Rows, state: State, ds: Vector, aimed: bool) -> None:
         left, right, total = state.scratch, shift(state.scratch, 2 * n), shift(state.scratch, 4 * n)
         for e in range(2 * n):
             total[e] = state.wanted[2 * i + e] if aimed else fill(0.0)
-        hermitian.unpack(k, shift(z, i), left)
-        hermitian.unpack(k, shift(ds, i), right)
-        hermitian.add_product(k, left, right, total)
-        hermitian.pack_product(k, total, shift(state.inverse, 2 * i), left)
+        if moves:
+            hermitian.unpack(k, shift(z, i), left)
+            hermitian.unpack(k, shift(ds, i), right)
+            hermitian.add_product(k, left, right, total)
+        if moves or aimed:
+            hermitian.pack_product(k, total, shift(state.inverse, 2 * i), left)
         for e in range(n):
-            dz[i + e] = 0.0 - z[i + e] - left[e]
+            dz[i + e] = 0.0 - z[i + e] - (left[e] if moves or aimed else fill(0.0))
 
 
 @inner
-def direction(rows: Rows, pattern: ldl.Pattern, state: State, aimed: bool) -> None:
+def direction(rows: Rows, pattern: ldl.Pattern, state: State, infeasible: bool, aimed: bool) -> None:
+    """Set dx, ds and dz: towards Z S = 0, or towards what `aim` asked for."""
     dx = state.dx
-    _dual_step(rows, state, state.residual, aimed)
+    _dual_step(rows, state, state.residual, infeasible, aimed)
     for j in range(len(pattern.sign)):
         dx[j] = 0.0 - state.reduced[j]
     add_transposed(rows, rows.equalities, 1.0, state.dz, dx)
@@ -155,7 +159,7 @@ def direction(rows: Rows, pattern: ldl.Pattern, state: State, aimed: bool) -> No
         dx[rows.multiplier[i]] = 0.0 - state.residual[i]
     ldl.solve(pattern, state.factor, state.pivots, dx)
     multiply(rows, dx, state.residual, state.ds)
-    _dual_step(rows, state, state.ds, aimed)
+    _dual_step(rows, state, state.ds, np.bool_(True), aimed)
     for i in range(rows.equalities):
         state.dz[i], state.ds[i] = 0.0 - dx[rows.multiplier[i]], fill(0.0)
 

@@ -1,0 +1,95 @@
+"""A batch of tightening problems on one model: the work of one task."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyamp.network import Floats, Ints
+from pyamp.port.models.domain import Domain
+from pyamp.port.models.problem import Problem
+from pyamp.port.models.relaxations import Model, build
+from pyamp.port.search.probe import Probes, position
+from pyamp.port.solvers.minimise import Minimiser
+
+LEAST_WIDTH = 1e-4
+"""No range is narrowed below this: the solver would lose more digits than the envelopes gain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """`near` and `gap` are shares of a range's width.
+
+    A target is skipped once a solution lies within `near` of its end, and is solved to within `gap`.
+    """
+
+    relaxation: str
+    domain: Domain
+    cutoff: float
+    targets: Ints
+    guesses: Floats
+    near: float
+    gap: float
+    batched: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Tightened:
+    domain: Domain | None
+    """None if the relaxation has no point within the cut-off."""
+    seen: Floats
+    """For every target, the nearest that a solution came to it."""
+    solved: int
+    seconds: float
+
+
+def run_batch(problem: Problem, batch: Batch) -> Tightened:
+    model = build(problem, batch.relaxation, batch.domain, batch.cutoff)
+    return probe_all(model, Minimiser(model.builder.compile(), batched=batch.batched), batch)
+
+
+def probe_all(model: Model, minimiser: Minimiser, batch: Batch) -> Tightened:
+    began, domain = time.monotonic(), batch.domain
+    result, seen, waiting, solved = domain.copy(), unseen(domain), batch.targets, 0
+    while len(waiting := waiting[room(domain, seen)[waiting] > batch.near]):
+        chosen, waiting = waiting[: minimiser.solver.width], waiting[minimiser.solver.width :]
+        probes = Probes(model, domain, chosen, batch.guesses)
+        found = minimiser.minimise(probes.objectives, probes.unit, batch.gap)
+        ends, index, lower = probes.ends(found.proof.bound), probes.targets // 2, probes.sign > 0
+        np.maximum.at(result.lower, index[lower], ends[lower])
+        np.minimum.at(result.upper, index[~lower], ends[~lower])
+        solved += len(chosen)
+        if (found.proof.bound == np.inf).any() or result.empty:
+            return Tightened(None, seen, solved, time.monotonic() - began)
+        if points := [x for x in found.x if x is not None]:
+            places = position(model, domain, np.array(points))
+            seen = farthest(seen, np.column_stack((places.min(axis=0), places.max(axis=0))).ravel())
+    return Tightened(_keep_width(result, domain), seen, solved, time.monotonic() - began)
+
+
+def unseen(domain: Domain) -> Floats:
+    return np.tile([np.inf, -np.inf], len(domain.lower))
+
+
+def farthest(a: Floats, b: Floats) -> Floats:
+    return np.column_stack((np.fmin(a[::2], b[::2]), np.fmax(a[1::2], b[1::2]))).ravel()
+
+
+def room(domain: Domain, seen: Floats) -> Floats:
+    """For every target, the largest share of its range that it can still gain."""
+    width = domain.width
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = np.column_stack((seen[::2] - domain.lower, domain.upper - seen[1::2])) / width[:, None]
+    usable = (width > 1.05 * LEAST_WIDTH) & (width < np.pi)
+    return np.where(usable[:, None], np.minimum(share, 1), 0).ravel()
+
+
+def _keep_width(new: Domain, old: Domain) -> Domain:
+    """Widen ranges of `new` that have become narrower than `LEAST_WIDTH`, staying inside `old`."""
+    thin = np.flatnonzero(new.width < LEAST_WIDTH)
+    result, low, high = new.copy(), old.lower[thin], old.upper[thin]
+    start = np.maximum(np.minimum((new.lower[thin] + new.upper[thin] - LEAST_WIDTH) / 2, high - LEAST_WIDTH), low)
+    result.lower[thin], result.upper[thin] = start, np.minimum(start + LEAST_WIDTH, high)
+    return result | new
