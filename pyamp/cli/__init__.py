@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import importlib.util
 import io
 import os
 import signal
@@ -12,7 +11,7 @@ import warnings
 from collections.abc import Sequence
 
 from pyamp import __version__
-from pyamp.cli import experiments, files, solving
+from pyamp.cli import experiments, files, julia, solving
 from pyamp.cli.parser import Parser
 from pyamp.errors import InputError, PyampError, UnavailableError
 from pyamp.results.text import printable
@@ -29,10 +28,8 @@ def build_parser() -> Parser:
     parser = Parser(prog="pyamp", description="Globally optimal AC power flow, with a proof.", epilog=_EPILOG)
     parser.add_argument("--version", action="version", version=f"pyamp {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for module in (solving, files, experiments):
+    for module in (solving, files, experiments, julia):
         module.register(commands)
-    if importlib.util.find_spec("pyamp.cli.julia"):
-        importlib.import_module("pyamp.cli.julia").register(commands)
     return parser
 
 

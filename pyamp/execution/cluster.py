@@ -125,7 +125,7 @@ class DaskExecutor(Executor):
             return
         # Left to itself, Dask would send every task to the one worker that has the shared value.
         free = Counter(self._threads)
-        free.subtract(address for _, address, _ in self._running.values() if address in free)
+        free.subtract(address for _, address, _ in self._running.values() if address and address in free)
         while self._queued and len(self._running) < self.workers:
             address = max(free, key=free.__getitem__, default=None)
             if address is not None:

@@ -84,10 +84,9 @@ class Worker:
             self._greeted = self._greeted or any(line.endswith(GREETING) for line in answers)
             pickle.dump((None if order.key == self._held else order.shared, order.call), requests)
             requests.flush()
-            answer: bytes
             succeeded, answer = pickle.load(answers)
             self._held = order.key if succeeded else ""  # a task that raised may have spoilt the value
-            return answer
+            return bytes(answer)
         with contextlib.suppress(subprocess.TimeoutExpired):  # its pipe may close before it has its exit code
             self._process.wait(timeout=1.0)
         self.stop()

@@ -40,6 +40,8 @@ def run_task(
         raise OptionError("give a case, or a run to resume")
     else:
         start = Result(read_case(case, angle_limit=options.angle_limit), task, options, relaxation)
+    if options.engine == "julia" and options.scheduler is not None:
+        raise OptionError("scheduler needs the python engine, or a batch: a julia run is one process")
     start.network.require_costs()
     deadline = called + (options.time_limit or math.inf)
     job = Job(start.network, task, replace(options, resume=None), relaxation, deadline)

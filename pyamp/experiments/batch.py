@@ -37,7 +37,7 @@ def solve_batch(
     """
     single = isinstance(cases, str | os.PathLike | Network | Mapping)
     listed = [cast(Case, cases)] if single else list(cast(Iterable[Case], cases))
-    variants = [settings] if isinstance(settings, Mapping) else [{}] if settings is None else list(settings)
+    variants: list[Any] = [settings or {}] if isinstance(settings, Mapping | None) else list(settings)
     if not listed or not variants:
         raise OptionError("a batch needs at least one case and one setting")
     pool = Options.of({name: options.pop(name) for name in _OF_THE_BATCH if name in options})

@@ -44,7 +44,7 @@ class Instance:
     @property
     def best_delta(self) -> float | None:
         run = self.best(1.0) or self.best(published.ALPHA)
-        return run and run.options.delta
+        return run.options.delta if run else None
 
 
 def _ended(run: Run | None) -> Result | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from collections.abc import Mapping
 from dataclasses import fields, replace
@@ -54,7 +55,7 @@ class LogWriter:
 
     def __init__(self, path: str | os.PathLike[str], start: Result, overwrite: bool = False) -> None:
         self._name, self._start = os.fspath(path), start
-        self._saved = 0
+        self._saved, self._new = 0, not os.path.lexists(path)
         self._refusal: OSError | None = None
         try:
             self._mirror = Mirror(path)
@@ -86,6 +87,10 @@ class LogWriter:
 
     def finish(self, result: Result) -> str | None:
         """Record how the run ended; return what to tell the user if that failed."""
+        if result.ending == "failed" and self._new and not result.events:
+            with contextlib.suppress(OSError):  # an empty log would only stand in the way of the next try
+                os.unlink(self._name)
+            return None
         hdf5.put(self._file, "remarks", result.remarks)
         self._note_versions()  # an engine may know its own only once it has started
         self._publish(result)
