@@ -1,6 +1,6 @@
 """Limits on input, far above real use, so that a stray or hostile file is refused before it fills the memory.
 
-The largest PGLib case has 27 MB, 220,000 rows and 2.8 million numbers.
+The largest PGLib case has 27 MB and about 220,000 rows.
 """
 
 FILE_BYTES = 256 * 2**20

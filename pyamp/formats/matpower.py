@@ -11,14 +11,13 @@ from pyamp.errors import InputError
 from pyamp.formats import limits
 from pyamp.formats.checks import refuse_unmodelled
 from pyamp.formats.matlab.values import Cell, Value, size_of
-from pyamp.formats.matpower_layout import COLUMNS, FEWEST_COLUMNS, dc_limits
+from pyamp.formats.matpower_extensions import restore
+from pyamp.formats.matpower_layout import COLUMNS, FEWEST_COLUMNS, KINDS, Columns, dc_limits
 from pyamp.formats.report import Notes, excerpt, listing, refuse
-from pyamp.formats.schema import BUS_COLUMNS, ISOLATED, NO_COST, positions, table
+from pyamp.formats.schema import ISOLATED, NO_COST, table
 from pyamp.network import Floats, Source, Table
 
-Columns = dict[str, Floats]
-_KINDS = ("bus", "gen", "branch", "dcline")
-_READ = {*COLUMNS, *(f"{kind}_name" for kind in _KINDS), "version", "baseMVA", "gencost", "dclinecost"}
+_READ = {*COLUMNS, *(f"{kind}_name" for kind in KINDS), "version", "baseMVA", "gencost", "dclinecost"}
 _HARMLESS = {"areas", "gentype", "genfuel", "name", "storage", "switch"}
 """Kept without a notice: labels, and devices that are refused unless they are out of service."""
 _RESULTS = {"f", "et", "success", "iterations", "order", "om", "x", "mu", "var", "lin", "nle", "nli", "raw"}
@@ -37,15 +36,16 @@ def read_matpower(
     if base.size != 1:
         raise InputError("baseMVA must be a single number")
     base_mva = float(base.item())
-    parts = {kind: _columns(fields, kind) for kind in _KINDS}
+    parts = {kind: _columns(fields, kind) for kind in KINDS}
     bus, gen, branch, dcline = parts.values()
     if _version(fields) == "1":
         _drop_old_results(gen, branch, notes)
     _complete_branches(branch)
     _complete_dclines(dcline, "pyamp_dc_limits" not in fields, notes)
-    _restore(fields, parts, base_mva, notes)
+    extensions = {key: _columns(fields, key) for key in COLUMNS if key in fields and key not in KINDS}
+    restore(extensions, parts, base_mva, notes)
     tables = {
-        kind: table(kind, parts[kind], _names(fields, kind, len(parts[kind]["index"]))) for kind in _KINDS
+        kind: table(kind, parts[kind], _names(fields, kind, len(parts[kind]["index"]))) for kind in KINDS
     }
     _refuse_devices(fields, tables["bus"])
     gen_cost, reactive_cost = _costs(fields, "gencost", "gen", gen["index"])
@@ -122,45 +122,6 @@ def _complete_dclines(dcline: Columns, limits_count: bool, notes: Notes) -> None
         notes.about("dcline", ids[on & lossy & (pmin < 0)], received)
         forward = "a negative Pmax lets up to |Pmax| flow forwards, as in PowerModels and unlike in MATPOWER"
         notes.about("dcline", ids[on & (pmax < 0)], forward)
-
-
-def _restore(fields: Mapping[str, Value], parts: dict[str, Columns], base_mva: float, notes: Notes) -> None:
-    """Apply the `pyamp_*` tables, which our writer adds where MATPOWER's columns would lose something."""
-
-    def extension(name: str, kind: str) -> Columns:
-        if name not in fields:
-            return {}
-        columns = _columns(fields, name)
-        if (found := len(columns.pop("index"))) != (needed := len(parts[kind]["index"])):
-            raise InputError(
-                f"{name} has {found} rows, but {kind} has {needed}; bring it in line or delete it"
-            )
-        return columns
-
-    bus, branch = parts["bus"], parts["branch"]
-    if shunts := extension("pyamp_end_shunts", "branch"):
-        for end, column, ratio in (("fr", "f_bus", branch["tap"]), ("to", "t_bus", 1.0)):
-            at = positions(bus["index"], branch[column])
-            for part in "gb":
-                branch[f"{part}_{end}"] = branch[f"{part}_{end}"] + shunts[f"{part}_{end}"]
-                moved = np.where(shunts["in_bus_table"], shunts[f"{part}_{end}"] / ratio**2 * base_mva, 0)
-                total = np.bincount(at[at >= 0], moved[at >= 0], len(bus["index"]))
-                rest = bus[f"{part}s"] - total
-                bus[f"{part}s"] = np.where(np.abs(rest) < 1e-13 * np.abs(total), 0.0, rest)
-        notes.add("the shunts in pyamp_end_shunts are moved from the bus table back to their branches")
-    if limits := extension("pyamp_dc_limits", "dcline"):
-        parts["dcline"] |= limits
-        notes.add("the DC lines' active power limits are those of pyamp_dc_limits, not Pmin and Pmax")
-    for kind in _KINDS:
-        if not (ids := extension(f"pyamp_{kind}_ids", kind)):
-            continue
-        if kind == "bus":
-            for other in _KINDS[1:]:
-                for column in BUS_COLUMNS[other]:
-                    at = positions(bus["index"], parts[other][column])
-                    refuse(other, parts[other]["index"], at < 0, "unknown bus {}", parts[other][column])
-                    parts[other][column] = ids["id"][at]
-        parts[kind]["index"] = ids["id"]
 
 
 def _names(fields: Mapping[str, Value], kind: str, count: int) -> list[str]:

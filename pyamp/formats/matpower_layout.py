@@ -6,6 +6,8 @@ import numpy as np
 
 from pyamp.network import Floats
 
+Columns = dict[str, Floats]
+KINDS = ("bus", "gen", "branch", "dcline")
 _NAMES = {
     "bus": "index bus_type pd qd gs bs area vm va base_kv zone vmax vmin",
     "gen": "gen_bus pg qg qmax qmin vg mbase gen_status pmax pmin pc1 pc2 qc1min qc1max qc2min qc2max "

@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pyamp.formats.matpower_layout import COLUMNS, dc_limits
-from pyamp.formats.schema import BUS_COLUMNS, NO_COST, POLYNOMIAL, cost_table, positions
-from pyamp.network import Floats, Source, Table
+from pyamp.formats.matpower_extensions import fold
+from pyamp.formats.matpower_layout import COLUMNS, KINDS
+from pyamp.formats.schema import NO_COST, POLYNOMIAL, cost_table, positions
+from pyamp.network import Source, Table
 
-Columns = dict[str, Floats]
-_KINDS = ("bus", "gen", "branch", "dcline")
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 _KEYWORDS = "break case catch classdef continue else elseif end for function global if otherwise parfor "
 _KEYWORDS += "persistent return spmd switch try while"
@@ -23,15 +22,15 @@ _COST_HEADING = ("model", "startup", "shutdown", "n", "terms")
 
 def matpower_text(source: Source, function: str, remarks: Sequence[str]) -> str:
     """The case as a MATLAB function, with `remarks` as its opening comment."""
-    tables: dict[str, Table] = {kind: getattr(source, kind) for kind in _KINDS}
+    tables: dict[str, Table] = {kind: getattr(source, kind) for kind in KINDS}
     parts = {kind: {column: rows[column] for column in rows.columns} for kind, rows in tables.items()}
-    bus, gen, branch, dcline = parts.values()
+    bus, gen, branch, _ = parts.values()
     for kind, rows, names in (("load", source.load, ("pd", "qd")), ("shunt", source.shunt, ("gs", "bs"))):
         on = rows["status"] > 0
         at = positions(bus["index"], rows[f"{kind}_bus"][on])
         bus |= {name: np.bincount(at, rows[name][on], len(source.bus)).astype(float) for name in names}
     gen["mbase"] = np.where(gen["mbase"] > 0, gen["mbase"], source.base_mva)
-    extensions = _fold_end_shunts(bus, branch, source.base_mva) | _fold_dc_limits(dcline) | _renumber(parts)
+    extensions = fold(parts, source.base_mva)
     branch["tap"] = np.where((branch["transformer"] == 0) & (branch["tap"] == 1), 0.0, branch["tap"])
 
     lines = [
@@ -61,51 +60,6 @@ def matpower_text(source: Source, function: str, remarks: Sequence[str]) -> str:
         comment = ["%column_names% " + _one_line(" ".join(headings))] if headings else []
         lines += ["", *comment, *_other(name, value)]
     return "\n".join(lines) + "\n"
-
-
-def _fold_end_shunts(bus: Columns, branch: Columns, base_mva: float) -> dict[str, Columns]:
-    """Move what a symmetric line charging cannot express to the buses, which keeps the power flow."""
-    equal = branch["b_fr"] == branch["b_to"]
-    branch["br_b"] = np.where(equal, 2 * branch["b_fr"], 0.0)
-    rest = {name: branch[name] for name in ("g_fr", "g_to")}
-    rest |= {name: np.where(equal, 0.0, branch[name]) for name in ("b_fr", "b_to")}
-    if not any(np.any(column) for column in rest.values()):
-        return {}
-    on = branch["br_status"] > 0
-    for end, column, ratio in (("fr", "f_bus", branch["tap"]), ("to", "t_bus", 1.0)):
-        at = positions(bus["index"], branch[column][on])
-        for part in "gb":
-            moved = (rest[f"{part}_{end}"] / ratio**2 * base_mva)[on]
-            bus[f"{part}s"] = bus[f"{part}s"] + np.bincount(at, moved, len(bus["index"]))
-    return {"pyamp_end_shunts": rest | {"in_bus_table": on.astype(float)}}
-
-
-def _fold_dc_limits(dcline: Columns) -> dict[str, Columns]:
-    """Find the Pmin and Pmax that stand for the limits at both ends; keep those limits too if none do."""
-    loss0, loss1 = dcline["loss0"], dcline["loss1"]
-    dcline |= {flow: 0.0 - dcline[flow] for flow in ("pt", "qf", "qt")}
-    dcline["pmin"] = np.where(dcline["pmaxt"] > loss0, -dcline["pmaxt"], dcline["pminf"])
-    dcline["pmax"] = dcline["pmaxf"]
-    limits = dc_limits(dcline["pmin"], dcline["pmax"], loss0, loss1)
-    if all(np.allclose(dcline[name], limit, rtol=1e-13, atol=1e-13) for name, limit in limits.items()):
-        return {}
-    dcline["pmin"] = np.maximum(dcline["pminf"], (loss0 - dcline["pmaxt"]) / (1 - loss1))
-    dcline["pmax"] = np.minimum(dcline["pmaxf"], (loss0 - dcline["pmint"]) / (1 - loss1))
-    return {"pyamp_dc_limits": dcline}
-
-
-def _renumber(parts: dict[str, Columns]) -> dict[str, Columns]:
-    """MATPOWER needs positive bus numbers, and knows other components only by their rows."""
-    extensions = {
-        f"pyamp_{kind}_ids": {"id": parts[kind]["index"]}
-        for kind in _KINDS[1:]
-        if (parts[kind]["index"] != np.arange(1, len(parts[kind]["index"]) + 1)).any()
-    }
-    if (offset := 1 - parts["bus"]["index"].min()) > 0:
-        extensions["pyamp_bus_ids"] = {"id": parts["bus"]["index"]}
-        for kind, columns in parts.items():
-            columns |= {column: columns[column] + offset for column in BUS_COLUMNS.get(kind, ("index",))}
-    return extensions
 
 
 def _other(name: str, value: dict[str, Any]) -> Iterator[str]:

@@ -15,6 +15,10 @@ from pyamp.formats.report import components, excerpt, refuse
 from pyamp.formats.schema import DEFAULTS, PIECEWISE, POLYNOMIAL, cost_table, in_file_units, table, unit
 from pyamp.network import Bools, Floats, Table
 
+JSON_INFINITY = 1e30
+"""What our JSON files hold for an infinite limit. Solvers take it as one."""
+ROW_KEY = "source_row"
+"""Where we record the order of components, if it is not that of their numbers."""
 _NULL_LIMITS = {
     prefix + side + end: sign * math.inf
     for side, sign in (("min", -1), ("max", 1))
@@ -33,11 +37,13 @@ class Records:
             raise InputError(f"{kind} must be a dict of components, not {excerpt(given)}")
         keyed = list(given.items() if isinstance(given, Mapping) else enumerate(given or (), 1))
         ids = np.array([self._id(key, item, isinstance(given, Mapping)) for key, item in keyed], float)
-        # Julia's dicts have no order, and sorted keys put 10 before 2; only ours keep the rows' order.
-        shuffled = isinstance(given, Mapping) and str(data.get("source_type")) != "pyamp"
-        order = np.argsort(ids, kind="stable") if shuffled else np.arange(len(ids))
+        # The members of a JSON object, like those of a Julia dict, come in no order.
+        rows = [as_number(item.get(ROW_KEY)) for _, item in keyed]
+        ranks = ids if None in rows else np.array(rows, float)
+        order = np.argsort(ranks, kind="stable") if isinstance(given, Mapping) else np.arange(len(ids))
         self.ids: Floats = ids[order]
         self.items: list[Mapping[str, Any]] = [keyed[place][1] for place in order]
+        self._keys = set[str]().union(*self.items)
 
     def _id(self, key: object, item: object, keyed: bool) -> float:
         if not isinstance(item, Mapping):
@@ -55,6 +61,8 @@ class Records:
 
     def column(self, name: str, default: float) -> Floats:
         """The values under a key. A `default` of NaN makes the key a must."""
+        if name not in self._keys and not math.isnan(default):
+            return np.full(len(self.items), float(default))
         null = _NULL_LIMITS.get(name, default if "status" not in name and name not in _PHYSICS else math.nan)
         values = [
             null if value is None else value for value in (item.get(name, default) for item in self.items)
@@ -76,6 +84,8 @@ class Records:
         """The table in MW and degrees; `base_mva` is given if the data is per unit."""
         defaults = DEFAULTS[self.kind]
         columns = {name: self.column(name, default) for name, default in defaults.items() if name != "index"}
+        for name in columns.keys() & _NULL_LIMITS:
+            columns[name] *= np.where(np.abs(columns[name]) == JSON_INFINITY, math.inf, 1)
         if self.kind == "branch":
             for end in ("b_fr", "b_to"):
                 columns[end] = np.where(self.having(end), columns[end], self.column("br_b", 0) / 2)
@@ -84,7 +94,7 @@ class Records:
                 columns[side] = np.where(self.having(other) & ~self.having(side), open_, columns[side])
         if base_mva is not None:
             columns = {name: in_file_units(values, unit(name, base_mva)) for name, values in columns.items()}
-        names = [name if isinstance(name := item.get("name"), str) else "" for item in self.items]
+        names = [label if isinstance(label := item.get("name"), str) else "" for item in self.items]
         return table(self.kind, columns | {"index": self.ids}, names)
 
     def costs(self) -> Floats:

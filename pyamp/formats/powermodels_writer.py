@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pyamp.formats.powermodels_records import JSON_INFINITY, ROW_KEY
 from pyamp.formats.schema import DEFAULTS, PIECEWISE, POLYNOMIAL, cost_units, table, unit, with_columns
 from pyamp.formats.tabulate import own_columns, own_costs
 from pyamp.network import Branches, Floats, Network, Source, Table
@@ -54,11 +55,11 @@ def json_text(source: Source, remarks: Sequence[str]) -> str:
 
 
 def _strict(value: object) -> str:
-    """JSON has no word for infinity, but a number too large for a float is read as one."""
+    """JSON has no infinity or NaN, and PowerModels builds no model on an infinite limit."""
     try:
         return json.dumps(value, allow_nan=False)
     except ValueError:
-        words = {"Infinity": "1e999", "NaN": "null"}
+        words = {"Infinity": repr(JSON_INFINITY), "NaN": "null"}
         return re.sub(r'"(?:\\.|[^"\\])*"|Infinity|NaN', lambda m: words.get(m[0], m[0]), json.dumps(value))
 
 
@@ -129,4 +130,7 @@ def _components(kind: str, rows: Table) -> dict[str, dict[str, Any]]:
             component["bus_i"] = component["index"]
         if name:
             component["name"] = name
+    if (np.diff(rows["index"]) < 0).any():
+        for row, component in enumerate(components, 1):
+            component[ROW_KEY] = row
     return {str(component["index"]): component for component in components}

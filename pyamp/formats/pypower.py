@@ -71,7 +71,7 @@ def _array(item: object) -> Value | None:
                     [[entry if isinstance(entry, str) else float(entry) for entry in row] for row in rows]
                 )
             array = np.array([[float(entry) for entry in row] for row in rows], ndmin=2)
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError, MemoryError):
         return None
     if array.ndim != 2 or array.dtype.kind not in "biufc":
         return None

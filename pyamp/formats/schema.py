@@ -64,7 +64,8 @@ def table(kind: str, columns: Mapping[str, ArrayLike], names: Sequence[str] = ()
     values = np.empty((np.size(columns.get("index", ())), len(defaults)))
     for position, (column, default) in enumerate(defaults.items()):
         values[:, position] = columns.get(column, default)
-    return Table(tuple(defaults), values, tuple(names) if any(names) else ())
+    storable = (name.encode("utf-8", "replace").decode().replace("\0", " ") for name in names)
+    return Table(tuple(defaults), values, tuple(storable) if any(names) else ())
 
 
 def with_columns(old: Table, columns: Mapping[str, ArrayLike], rows: Ints | slice = slice(None)) -> Table:

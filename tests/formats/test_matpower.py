@@ -44,6 +44,7 @@ SPELLINGS = {
     "Octave comments": MATPOWER.replace("\n", " # 1 2\n"),
     "block comment in a table": edited(MATPOWER, "gen = [\n", "gen = [\n%{\n9 9 9\n%}\n"),
     "continuation lines": MATPOWER.replace("\t1\t", " ... and on\n 1 ").replace(" = [", " = ...\n["),
+    "continuation after rows": re.sub(r"(?<=\d);\n(?=[]\t])", "; ...\n", MATPOWER),
     "another struct": MATPOWER.replace("mpc", "grid_1"),
     "script": "clear; clc\n" + MATPOWER.partition("\n")[2].replace("mpc", "s"),
     "output in brackets": edited(MATPOWER, "mpc = triangle", "[mpc]=triangle()") + "end\n",

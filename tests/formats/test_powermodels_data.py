@@ -54,9 +54,10 @@ def test_a_dict_is_read_and_never_changed(read, data):
     assert network.branch.angmax[0] == pytest.approx(math.pi / 3)
 
 
-def test_components_are_put_in_the_order_of_their_numbers(read, data):
-    data |= {"source_type": "matpower", "bus": dict(reversed(data["bus"].items()))}
-    assert_same(read_case(data), read(MATPOWER))
+@pytest.mark.parametrize("text", [MATPOWER, UNTIDY], ids=["ascending numbers", "other order"])
+def test_the_order_of_keys_does_not_matter(read, text):
+    data = to_powermodels(read(text))
+    assert_same(read_case(data | {"bus": dict(reversed(data["bus"].items()))}).bus, read(text).bus)
 
 
 def test_loads_and_shunts_in_service_add_up(data):
@@ -83,17 +84,22 @@ def test_the_layout_of_2016_is_in_megawatts_and_degrees(read):
     assert notice_with(network, "read as MW and degrees")
 
 
-@pytest.mark.parametrize("infinity", ["null", "Infinity", "1e999"])
+@pytest.mark.parametrize("infinity", ["null", "Infinity", "1e30"])
 def test_infinite_limits_in_json(read, data, infinity):
-    data["gen"]["1"]["qmax"] = data["branch"]["1"]["rate_a"] = math.inf
-    network = read(json.dumps(data).replace("Infinity", infinity), ".json")
-    assert network.gen.qmax[0] == network.branch.rate[0] == math.inf
+    data["gen"]["1"] |= {"qmin": -math.inf, "qmax": math.inf}
+    gen = read(json.dumps(data).replace("Infinity", infinity).replace("-null", "null"), ".json").gen
+    assert (gen.qmin[0], gen.qmax[0]) == (-math.inf, math.inf)
 
 
 def test_one_absent_angle_limit_is_not_a_limit_of_zero(data):
     del data["branch"]["1"]["angmin"]
     branch = read_case(data).branch
     assert np.degrees([branch.angmin[0], branch.angmax[0]]) == pytest.approx([-60, 30])
+
+
+def test_names_are_valid_text(data):
+    data["bus"]["2"]["name"] = "a\0b\ud800"
+    assert read_case(data).source.bus.names == ("", "a b?", "")
 
 
 def test_current_limits_are_a_notice(data):

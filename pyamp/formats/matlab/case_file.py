@@ -14,7 +14,7 @@ from pyamp.formats.text import line_of
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _CONTROL = re.compile(r"if|else|elseif|for|parfor|while|switch|try|global|persistent|function|classdef")
-_HEADING = re.compile(r"%column_names%(.*+)\n\s*+\w++\.(\w++)")
+_HEADING = re.compile(r"\n%column_names%(.*+)\n\s*+\w++\.(\w++)")
 
 
 def run_case_file(text: str, notes: Notes) -> tuple[dict[str, Value], dict[str, list[str]]]:
@@ -32,7 +32,7 @@ def run_case_file(text: str, notes: Notes) -> tuple[dict[str, Value], dict[str, 
 def _run(text: str, workspace: Workspace, notes: Notes) -> list[str]:
     """Run every statement; return the function's outputs, if the file is a function."""
     outputs: list[str] = []
-    statements = Lexer(text).statements()
+    statements = iter(list(Lexer(text).statements()))  # a file past the limits is refused before it runs
     for count, tokens in enumerate(statements):
         first = tokens[0]
         words = " ".join(token.text for token in tokens[:3])

@@ -30,7 +30,7 @@ class Token(NamedTuple):
 _TOKEN = re.compile(
     r"""(?P<space>[^\S\n]++|\.\.\..*+\n?(?:[ \t]*+%.*+\n)*+)
     |(?P<comment>[%\#].*+)
-    |(?P<newline>\n\s*+)
+    |(?P<newline>\n(?:\s*+[%\#].*+)*+\s*+)
     |(?P<NUMBER>(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?)
     |(?P<FUNCTION>function\b[ \t]*+(?:\[[\w\s,.]*+\]|\w++)[ \t]*+=[ \t]*+(?:\.\.\..*+\n[ \t]*+)?
         [\w.-]*+[ \t]*+(?:\([\w ,~]*+\))?)
@@ -88,7 +88,7 @@ class Lexer:
         while self._at < len(self._text):
             inside = self._open[-1].text if self._open else ""
             last = self._tokens[-1].kind if self._tokens else ""
-            if inside in ("[", "{") and last in ("_LSQB", "_LBRACE", "_SEMI") and not spaced:
+            if inside in ("[", "{") and last in ("_LSQB", "_LBRACE", "_SEMI"):
                 self._plain_rows(inside)
                 if self._at == len(self._text):
                     break
@@ -114,11 +114,14 @@ class Lexer:
         if self._tokens:
             yield self._tokens
 
+    def _count_token(self) -> None:
+        self._steps += 1
+        if self._steps > limits.TOKENS:
+            raise MatlabError(f"the statements pass the limit of {limits.TOKENS:,} tokens", self._at)
+
     def _next(self, *, after_value: bool) -> Token:
         start = self._at
-        if (steps := self._steps + 1) > limits.TOKENS:
-            raise MatlabError(f"the statements pass the limit of {limits.TOKENS:,} tokens", start)
-        self._steps = steps
+        self._count_token()
         if not (match := _TOKEN.match(self._text, start)):
             raise MatlabError(f"unexpected character {self._text[start]!r}", start)
         kind, text, self._at = str(match.lastgroup), match[0], match.end()
@@ -181,7 +184,7 @@ class Lexer:
 
     def _add_rows(self, numbers: array[float], width: int, start: int) -> None:
         if numbers:
-            self._steps += 2
+            self._count_token()
             rows = np.array(numbers).reshape(-1, width)
             self._tokens += [Token("VALUE", "rows", start, rows), Token("_SEMI", ";", start)]
 
