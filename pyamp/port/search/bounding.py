@@ -40,12 +40,15 @@ def relax(problem: Problem, relaxation: str, domain: Domain, batched: bool = Fal
     model = build(problem, relaxation, domain)
     minimiser = Minimiser(model.builder.compile(), batched=batched)
     began = time.monotonic()
-    bound, x = minimise_cost(minimiser, model, 1e-8)
+    bound, x = minimise_cost(minimiser, model, 1e-9)
+    if batched and bound < math.inf and (x is None or not abs(model.cost(x)[0] - bound) <= 1e-3 * abs(bound)):
+        second = minimise_cost(Minimiser(minimiser.program), model, 1e-9)
+        bound, x = second if second[0] > bound else (bound, x)
     return read_solution(model, domain, max(bound, problem.least_cost), x, time.monotonic() - began)
 
 
 def minimise_cost(minimiser: Minimiser, model: Model, gap: float, ceiling: float = math.inf) -> tuple[float, Floats | None]:
-    unit = np.abs(minimiser.program.gradients(model.cost)).max(initial=0.0) or 1.0
+    unit = np.abs(minimiser.program.gradients(model.cost)).sum() or 1.0
     found = minimiser.minimise(model.cost, np.array([unit]), gap, ceiling)
     return float(found.proof.bound[0]), found.x[0]
 

@@ -30,10 +30,12 @@ class ClarabelSolver:
 
     def solve(self, gradients: Floats, gap: float, ceiling: Floats) -> tuple[Floats, Floats]:
         x, z = np.full(gradients.shape, np.nan), np.zeros((len(gradients), len(self._offset)))
-        boost = 100.0 if gap < 1e-5 else 1.0  # with an objective near 1, accurate solves end in numerical errors
         for k, gradient in enumerate(gradients):
+            # With an objective near 1, accurate solves end in numerical errors.
+            accurate = gap < 1e-6
+            boost = 100 / (np.abs(gradient).max() or 1.0) if accurate else 1.0
             try:
-                solution = self._solve(gradient * boost, gap * boost, refine=boost > 1)
+                solution = self._solve(gradient * boost, gap * boost, refine=accurate)
                 x[k], z[k] = solution.x, np.array(solution.z) / boost
             except BaseException as error:  # a panic in Rust is not an Exception
                 if not isinstance(error, Exception) and type(error).__name__ != "PanicException":

@@ -81,7 +81,7 @@ def iterate(
             for i in range(m):
                 best_z[i] = if_less(0.5, better, z[i], best_z[i])
         error = magnitude(value - best_bound) + drift
-        stalls = if_less(error, least_error * 0.9, 0.0, if_less(slackness, 0.1 * error, stalls + 1.0, stalls))
+        stalls = if_less(error, least_error * 0.97, 0.0, if_less(slackness, 0.1 * error, stalls + 1.0, stalls))
         least_error = if_less(error, least_error, error, least_error)
         active = if_less(infeasibility, 1e-12, if_less(error, goal.gap, 0.0, active), active)
         active = if_less(best_bound, vector(goal.ceiling)[0], if_less(stalls, 6.0, active, 0.0), 0.0)
