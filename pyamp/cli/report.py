@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pyamp.results.result import Result
 
-MOST_ROWS = 20
+MOST_ROWS = 10
 
 
 def add_json_flag(parser: argparse.ArgumentParser) -> None:

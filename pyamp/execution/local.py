@@ -69,11 +69,6 @@ class LocalExecutor(Executor):
         while self._idle:
             process.release(self._idle.pop(0))
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-        if isinstance(exception[1], KeyboardInterrupt):
-            process.stop_spare_workers()
-
     def _dispatch(self) -> None:
         while self._queued and len(self._busy) < self._size:
             worker = self._idle.pop() if self._idle else process.hire()

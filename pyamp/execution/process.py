@@ -30,7 +30,8 @@ _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RA
 class Worker:
     """A process, and the thread that talks to it."""
 
-    def __init__(self) -> None:
+    def __init__(self, *preload: str) -> None:
+        self._preload = preload
         self._held = ""
         self._greeted = False
         self._inbox: queue.SimpleQueue[tuple[Order, Callable[[bytes], None]] | None] = queue.SimpleQueue()
@@ -57,7 +58,7 @@ class Worker:
     def _serve(self) -> None:
         # Linux kills the worker when the thread that started it ends, so that must be this one.
         try:
-            process = _launch()
+            process = _launch(self._preload)
         except Exception as error:
             self._started.set_exception(error)
             return
@@ -97,11 +98,11 @@ class Worker:
         return failure(WorkerDied(f"its process {how}"))
 
 
-def _launch() -> subprocess.Popen[bytes]:
+def _launch(preload: tuple[str, ...]) -> subprocess.Popen[bytes]:
     environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
     environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in sys.path)
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "pyamp.execution.worker", str(os.getpid())],
+        [sys.executable, "-P", "-m", "pyamp.execution.worker", str(os.getpid()), *preload],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=None if os.environ.get("PYAMP_DEBUG") else subprocess.DEVNULL,
@@ -128,6 +129,12 @@ def hire() -> Worker:
 def release(worker: Worker) -> None:
     """Keep an idle worker for a while, since a new one takes a second to load its solvers."""
     _spare.append(worker)
+
+
+def warm_up(count: int, module: str) -> None:
+    """Have `count` spare workers, so that they import `module` while the caller does."""
+    for _ in range(count - len(_spare)):
+        _spare.appendleft(Worker(module))
 
 
 @atexit.register

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import importlib
 import math
+import sys
 import time
 import warnings
 from collections.abc import Callable, Mapping
@@ -13,8 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 from pyamp.engine import Event, Job, Task, TimeUp, Tracker
 from pyamp.errors import BoundError, OptionError
-from pyamp.execution import resuming
+from pyamp.execution import process, resuming
 from pyamp.execution.interrupts import Interrupts
+from pyamp.execution.local import available_cores
 from pyamp.formats import Case, read_case
 from pyamp.options import RELAXATIONS, Options, choose_for_engine
 from pyamp.results.progress import Progress
@@ -24,6 +26,9 @@ if TYPE_CHECKING:
     from pyamp.results.log_writer import LogWriter
 
 ENGINES = {"python": "pyamp.port", "julia": "pyamp.bridge"}
+GRACE_SECONDS = 1.5
+"""How long past its deadline an engine has to stop by itself."""
+_PRELOAD = "pyamp.port.engine"
 
 
 def run_task(
@@ -55,7 +60,10 @@ class _Run:
         self._job, self._began = job, began
         self._start = replace(start, options=replace(job.options, scheduler=None), ending="unfinished")
         self._events = list(start.events)
-        self._interrupts = Interrupts()
+        # Julia's calls cannot be broken into from here, so that engine keeps the deadline alone.
+        self._interrupts = Interrupts(
+            job.deadline + GRACE_SECONDS if job.options.engine == "python" else math.inf
+        )
         self._listeners: list[Callable[[Event], None]] = []
         self._log: LogWriter | None = None
         self._tracker = Tracker(job.network, [self._record], start.state, began)
@@ -84,6 +92,8 @@ class _Run:
         try:
             with self._interrupts.allowed():
                 if not (self._job.task == "solve" and self._tracker.settled(self._job.options.gap)):
+                    with self._interrupts.deferred():
+                        self._load_engine()
                     importlib.import_module(ENGINES[self._job.options.engine]).run(self._job, self._tracker)
         except TimeUp:
             return "time_limit"
@@ -95,6 +105,16 @@ class _Run:
                 raise
             return "interrupted"
         return "interrupted" if self._interrupts.seen else "finished"
+
+    def _load_engine(self) -> None:
+        """Import the python engine, unbroken, while the workers of its first two solves do the same."""
+        options = self._job.options
+        if options.engine != "python" or _PRELOAD in sys.modules:
+            return
+        if options.scheduler is None:
+            needed = 1 if self._job.task == "local" else 2
+            process.warm_up(min(needed, options.workers or available_cores()), _PRELOAD)
+        importlib.import_module(_PRELOAD)
 
     def _record(self, event: Event) -> None:
         with self._interrupts.deferred():

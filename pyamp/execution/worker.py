@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import importlib
 import os
 import pickle
 import signal
@@ -41,6 +42,9 @@ def main() -> None:
     _exit_with(os.getppid() if sys.platform == "win32" else int(sys.argv[1]))
     answers.write(GREETING)
     answers.flush()
+    for module in sys.argv[2:]:
+        with contextlib.suppress(Exception):  # the first task that needs it will tell
+            importlib.import_module(module)
     held: Any = None
     while True:
         try:

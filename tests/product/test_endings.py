@@ -101,6 +101,12 @@ def test_a_signal_waits_for_the_round_to_be_logged(engine, monkeypatch, tmp_path
     assert (saved.ending, len(saved.events), signal.getsignal(signal.SIGTERM)) == ("interrupted", 1, before)
 
 
+def test_the_time_limit_holds_while_the_engine_is_busy_in_this_process(engine, monkeypatch):
+    monkeypatch.setattr("pyamp.execution.run.GRACE_SECONDS", 0.0)
+    engine(lambda job, tracker: support.until(lambda: False))
+    assert pyamp.solve("case5_pjm", time_limit=0.2).status == "time_limit"
+
+
 def reached(log, stage):
     return log.exists() and any(event.stage == stage for event in pyamp.load_run(log).events)
 

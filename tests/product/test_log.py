@@ -194,7 +194,8 @@ def engine(job, tracker):
         tracker.offer_bound(number, "certified")
         tracker.emit("branch", box=event.box, partitions=event.partitions, search=event.search)
 
-sys.modules["pyamp.port"] = types.SimpleNamespace(run=engine)
+run.ENGINES["python"] = "scripted"
+sys.modules["scripted"] = types.SimpleNamespace(run=engine)
 print(pyamp.solve("case5_pjm", log=sys.argv[1]).lower_bound)
 """
 
