@@ -107,7 +107,7 @@ def _start() -> _Session:
     try:
         with contextlib.redirect_stdout(sys.stderr):
             from juliacall import Main
-        # The shipped package is loaded in place, on top of the project that holds its dependencies.
+        # The shipped package is loaded in place. It must come after the project that holds its dependencies.
         Main.push_b(Main.LOAD_PATH, str(shipped("julia")))
         if not Main.seval('Base.isprecompiled(Base.identify_package("PyAMP"))'):
             installation.announce("compiling the Julia engine. This is done once and takes a few minutes")

@@ -1,0 +1,68 @@
+"c2 p² + c1 p + c0, plus the greatest of `lines` (slope and intercept) if there are any."
+struct Cost
+    c2::Float64
+    c1::Float64
+    c0::Float64
+    lines::Vector{Tuple{Float64, Float64}}
+end
+
+function Cost(kind, unit)
+    refuse(cause) = throw(InputError("$kind $(unit["index"]): $cause"))
+    haskey(unit, "cost") || return kind == "dcline" ? Cost(0, 0, 0, []) : refuse("it has no cost")
+    terms = Vector{Float64}(unit["cost"])
+    if unit["model"] == 1
+        p, cost = terms[1:2:end], terms[2:2:end]
+        length(p) > 1 && all(>(0), diff(p)) || refuse("cost points must come by increasing power")
+        slopes = diff(cost) ./ diff(p)
+        return Cost(0, 0, 0, [(slope, cost[k] - slope * p[k]) for (k, slope) in enumerate(slopes)])
+    end
+    c0, c1, c2, higher... = [reverse(terms); zeros(3)]
+    c2 >= 0 && all(iszero, higher) || refuse("its cost must be convex and at most quadratic")
+    return Cost(c2, c1, c0, [])
+end
+
+function (cost::Cost)(p::Real)
+    piecewise = isempty(cost.lines) ? 0.0 : maximum(slope * p + level for (slope, level) in cost.lines)
+    return (cost.c2 * p + cost.c1) * p + cost.c0 + piecewise
+end
+
+"The cost of a PowerModels solution in \$/h."
+function dispatch_cost(data, solution)
+    total = 0.0
+    for (kind, power) in ("gen" => "pg", "dcline" => "pf"), (id, unit) in get(solution, kind, ())
+        total += Cost(kind, data[kind][id])(unit[power])
+    end
+    return total
+end
+
+"PowerModels' own objective refuses a piecewise-linear cost on an unbounded unit; an epigraph takes it."
+function objective_min_cost(pm::PM.AbstractPowerModel)
+    total = zero(JuMP.QuadExpr)
+    for (i, gen) in ref(pm, :gen)
+        add_cost!(total, pm.model, Cost("gen", gen), var(pm, :pg, i))
+    end
+    for arc in ref(pm, :arcs_from_dc)
+        add_cost!(total, pm.model, Cost("dcline", ref(pm, :dcline, arc[1])), var(pm, :p_dc, arc))
+    end
+    @objective(pm.model, Min, total)
+    return
+end
+
+function add_cost!(total, model, cost::Cost, p::VariableRef)
+    JuMP.add_to_expression!(total, cost.c1 * p + cost.c0)
+    cost.c2 > 0 && JuMP.add_to_expression!(total, cost.c2, p, p)
+    isempty(cost.lines) && return
+    paid = @variable(model)
+    for (slope, level) in cost.lines
+        @constraint(model, paid >= slope * p + level)
+    end
+    set_finite_bounds(paid, -Inf, maximum(cost, IM.variable_domain(p)))
+    JuMP.add_to_expression!(total, paid)
+    return
+end
+
+function set_finite_bounds(x::VariableRef, low, high)
+    isfinite(low) && JuMP.set_lower_bound(x, low)
+    isfinite(high) && JuMP.set_upper_bound(x, high)
+    return
+end

@@ -1,0 +1,51 @@
+"Makes Ipopt ask `clock` at each iteration."
+function watch_ipopt(model, clock::Clock)
+    MOI.set(model, Ipopt.CallbackFunction(), (_...) -> !stopped(clock))
+    return model
+end
+
+function use_ipopt(model, clock::Clock, options::Pair...)
+    JuMP.set_optimizer(model, Ipopt.Optimizer; add_bridges = false)
+    JuMP.set_attributes(model, "print_level" => 0, "sb" => "yes", options...)
+    return watch_ipopt(model, clock)
+end
+
+const CONVEX_OPTIONS = Pair{
+    String,
+    Any,
+}[
+    "tol" => 1.0e-8,
+    "max_iter" => 500,
+    "mu_strategy" => "adaptive",
+    "mu_oracle" => "probing",
+    "min_refinement_steps" => 0,
+]
+
+"Hands a convex model to Ipopt."
+convex_program(model, clock::Clock) = Program(use_ipopt(model, clock, CONVEX_OPTIONS...))
+
+"""
+Minimises `objective`. Returns a dual `bound` (`Inf` with a proof of infeasibility), the last iterate `x`,
+and its `value` if Ipopt converged, else `Inf`.
+"""
+function minimize(program::Program, objective, clock::Clock)
+    (; model) = program
+    (; linear, squares) = Row(objective, 1.0, -Inf, 0.0)
+    scale = 100 / maximum(abs ∘ last, [linear; squares]; init = 1.0e-9)
+    JuMP.set_objective(model, MOI.MIN_SENSE, scale * objective)
+    JuMP.optimize!(model)
+    notice_interrupt!(clock, model)
+    x = Vector{Float64}(JuMP.value.(program.variables))
+    y = -program.signs .* Vector{Float64}(JuMP.dual.(program.constraints))
+    if JuMP.is_solved_and_feasible(model; allow_almost = true)
+        value = JuMP.objective_value(model) / scale
+    else
+        value = Inf
+        proves_infeasible(program, x, y) && return (; bound = Inf, x, value)
+    end
+    bound = max(
+        dual_bound(program, scale * objective, x, y),
+        dual_bound(program, scale * objective, x, zero(y)),
+    )
+    return (; bound = bound / scale, x, value)
+end

@@ -1,0 +1,62 @@
+@testset "the formulations work in PowerModels' own solve_opf" begin
+    data = bundled("case3_lmbd")
+    ipopt = JuMP.optimizer_with_attributes(PyAMP.Ipopt.Optimizer, "print_level" => 0, "sb" => "yes")
+    for (name, type) in (
+            "soc" => PowerModels.SOCWRPowerModel,
+            "qc-rmc" => QCRmcPowerModel,
+            "qc-conv" => QCConvPowerModel,
+        )
+        @test PyAMP.relaxation_bound(data, name).bound ≈
+            PowerModels.solve_opf(data, type, ipopt)["objective"] rtol = 1.0e-6
+    end
+end
+
+@testset "no point and no multipliers give a false bound" begin
+    rng, data, clock = Random.Xoshiro(3), bundled("case5_pjm"), PyAMP.Clock()
+    for type in (PowerModels.SOCWRPowerModel, QCConvPowerModel)
+        (; model) = PyAMP.instantiate(data, type, PyAMP.limits(data))
+        cost, program = JuMP.objective_function(model), PyAMP.convex_program(model, clock)
+        (; bound, x, value) = PyAMP.minimize(program, cost, clock)
+        @test bound ≈ value rtol = 1.0e-6
+        y = -program.signs .* JuMP.dual.(program.constraints) * value / JuMP.objective_value(model)
+        @test PyAMP.dual_bound(program, cost, x, y) ≈ bound
+        for noise in 10.0.^(-9:2), _ in 1:10
+            shaken(v) = v .* (1 .+ noise * randn(rng, length(v))) + noise * randn(rng, length(v))
+            @test PyAMP.dual_bound(program, cost, shaken(x), shaken(y)) <= bound * (1 + 1.0e-6)
+            @test !PyAMP.proves_infeasible(program, shaken(x), shaken(y))
+        end
+        @test PyAMP.dual_bound(program, cost, x, NaN * y) == -Inf
+        for iterations in 0:3:21
+            JuMP.set_attribute(model, "max_iter", iterations)
+            @test PyAMP.minimize(program, cost, clock).bound <= bound * (1 + 1.0e-6)
+        end
+    end
+end
+
+@testset "a row that is not convex is refused" begin
+    data = PyAMP.small_network()
+    @test_throws "not convex" PyAMP.Program(
+        PyAMP.instantiate(data, PowerModels.ACRPowerModel, PyAMP.limits(data)).model,
+    )
+end
+
+@testset "tightening keeps the dispatch, wherever it is cut short" begin
+    data = bundled("case5_pjm")
+    solution, limits = PyAMP.local_solution(data), PyAMP.limits(data)
+    point, cutoff = PyAMP.lifted(data, solution), PyAMP.dispatch_cost(data, solution) * (1 + 1.0e-6)
+    for polls in (1, 5, 12, 40, 150, Inf)
+        left = Ref(polls)
+        clock = PyAMP.Clock(Inf, () -> (left[] -= 1) < 0 && error("stop"))
+        box = PyAMP.tighten_once(data, limits, cutoff; clock)
+        @test all(low - 1.0e-8 <= point[key] <= high + 1.0e-8 for (key, (low, high)) in box)
+        @test all(limits[key][1] <= low < high <= limits[key][2] for (key, (low, high)) in box)
+        polls == Inf && @test PyAMP.shrinkage(limits, box) > 0.3
+    end
+end
+
+@testset "no range gets narrower than the floor, or loses a point to it" begin
+    for (low, high) in ((0.5, 0.50001), (0.0, 1.0e-6), (1.0, 1.0), (0.6, 0.4))
+        from, to = PyAMP.wide_enough(low, high, (0.0, 1.0))
+        @test 0 <= from <= low && high <= to <= 1 && to - from > 0.999PyAMP.NARROWEST
+    end
+end
