@@ -64,13 +64,9 @@ def _cell(figure: str, value: object) -> str:
             if value >= 0.1
             else f"{value:.3f}".removesuffix("0")
         )
-    return (
-        f"{value:.2f}"
-        if figure == "ac"
-        else f"{value:.1f}"
-        if figure.endswith(("seconds", "share"))
-        else f"{value:g}"
-    )
+    if figure == "ac" or (figure.endswith("seconds") and value < 1):
+        return f"{value:.2f}"
+    return f"{value:.1f}" if figure.endswith(("seconds", "share")) else f"{value:g}"
 
 
 def rows(frame: pd.DataFrame) -> tuple[tables.Rows, int]:

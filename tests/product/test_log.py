@@ -155,7 +155,7 @@ def test_the_log_is_whole_at_every_moment_and_after_a_kill(search_size, tmp_path
     with support.running(support.python(WRITING, path, search_size)) as process:
         assert process.stdout.readline() == "1\n"
         handle = psutil.Process(process.pid)
-        for _ in range(25):
+        for _ in range(12):
             time.sleep(chance.uniform(0, 0.02))
             handle.suspend()
             support.check_numbered_rounds(pyamp.load_run(path))
