@@ -25,7 +25,7 @@ def random_costs(rng, power, *, plain=False):
 
 
 def random_case(seed, buses=None, *, plain=False):
-    """A meshed network and a feasible point. Unless `plain`, it has every quirk that the models must handle."""
+    """A meshed network and a feasible point. Unless `plain`, it has every quirk that the models know."""
     rng = np.random.default_rng(seed)
     n = buses or int(rng.integers(2, 9))
 
@@ -85,10 +85,18 @@ def random_case(seed, buses=None, *, plain=False):
 
     s_fr, s_to = physics.branch_flows(network, point)
     load = -(bus.gs - 1j * bus.bs) * vm**2
-    for where, power in ((at, pg + 1j * qg), (fr, -s_fr), (to, -s_to), (ends[0], -pf - 1j * qf), (ends[1], -pt - 1j * qt)):
+    for where, power in (
+        (at, pg + 1j * qg),
+        (fr, -s_fr),
+        (to, -s_to),
+        (ends[0], -pf - 1j * qf),
+        (ends[1], -pt - 1j * qt),
+    ):
         np.add.at(load, where, power)
     rate = np.maximum(np.abs(s_fr), np.abs(s_to)) * rng.choice([1.2 if plain else 1.0, 1.3, 3.0, np.inf], m)
-    network = replace(network, bus=replace(bus, pd=load.real, qd=load.imag), branch=replace(branch, rate=rate))
+    network = replace(
+        network, bus=replace(bus, pd=load.real, qd=load.imag), branch=replace(branch, rate=rate)
+    )
     assert physics.is_feasible(network, point)
     return network, point
 

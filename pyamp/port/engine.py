@@ -2,31 +2,32 @@
 
 from __future__ import annotations
 
+from pyamp.box import Box
 from pyamp.engine import Job, Tracker
 from pyamp.execution import open_executor
-from pyamp.port.models.domain import limit_by_ratings, propagate
-from pyamp.port.models.problem import Problem
 from pyamp.port.search import amp, auto, root
 from pyamp.port.search.context import Context
 
 
 def run_job(job: Job, tracker: Tracker) -> None:
-    automatic = job.task == "solve" and job.options.method == "auto"
-    problem = Problem(job.network, auto.LARGEST_CLIQUE if automatic or job.relaxation == "sdp" else 2)
     with open_executor(job.options) as executor:
-        context = Context(job, tracker, executor, problem)
+        context = Context(job, tracker, executor)
         if job.task == "local":
             root.find_dispatch(context)
         elif job.task == "relax":
-            domain = context.limits()
-            if job.relaxation == "sdp":
-                domain = propagate(problem.graph, limit_by_ratings(problem.graph, domain))
-            root.solve_root(context, job.relaxation or amp.RELAXATION, domain)
-        elif automatic:
-            auto.Auto(context).run()
+            _relax(context, job.relaxation or amp.RELAXATION)
+        elif job.task == "solve" and job.options.method == "auto":
+            auto.solve(context)
         else:
             if tracker.state.box is None:
-                root.solve_root(context, amp.RELAXATION, context.limits())
+                _relax(context, amp.RELAXATION)
             domain = amp.tighten(context)
             if job.task == "solve" and not context.settled:
                 amp.partition(context, domain)
+
+
+def _relax(context: Context, relaxation: str) -> None:
+    root.start_local_solve(context)
+    domain = root.add_cliques(context, Box.of(context.network)) if relaxation == "sdp" else context.limits
+    batched = relaxation == "sdp" and context.batched(root.clarabel_seconds(context.graph))
+    root.finish_root(context, root.bound(context, relaxation, domain, batched), domain)

@@ -12,27 +12,30 @@ from pyamp.errors import SolverError
 from pyamp.network import Network
 from pyamp.physics import Dispatch
 from pyamp.port.models.domain import Domain
+from pyamp.port.models.graph import Graph
 from pyamp.port.models.problem import Problem
 from pyamp.port.search import amp
+from pyamp.port.search.batch import Batch, run_batch
 from pyamp.port.search.bounding import relax
 from pyamp.port.search.local import solve_locally
-from pyamp.port.search.batch import Batch, run_batch
 
 
 def local_dispatch(network: Network) -> Dispatch | None:
-    return solve_locally(Problem(network))
+    return solve_locally(Problem(Graph.of(network)))
 
 
 def relaxation_bound(network: Network, relaxation: str, box: Box) -> float:
-    problem = Problem(network)
+    problem = Problem(Graph.of(network))
     return relax(problem, relaxation, Domain.of(problem.graph, box)).bound
 
 
 def tighten_once(network: Network, box: Box, cutoff: float) -> Box:
     """One round on `qc-conv`, with every problem posed on the same box."""
-    problem = Problem(network)
-    targets, domain = amp.paper_targets(problem), Domain.of(problem.graph, box)
-    batch = Batch(amp.RELAXATION, domain, cutoff, targets, np.zeros(2 * len(domain.lower)), near=1e-6, gap=1e-5)
+    problem = Problem(Graph.of(network))
+    targets, domain = amp.paper_targets(problem.graph), Domain.of(problem.graph, box)
+    batch = Batch(
+        amp.RELAXATION, domain, cutoff, targets, np.zeros(2 * len(domain.lower)), near=1e-6, gap=1e-5
+    )
     narrowed = run_batch(problem, batch).domain
     if narrowed is None:
         raise SolverError(f"{network.name}: the box holds no point that costs at most {cutoff:.10g}")
@@ -42,7 +45,7 @@ def tighten_once(network: Network, box: Box, cutoff: float) -> Box:
 def piecewise_bound(
     network: Network, box: Box, partitions: Partitions, time_limit: float = math.inf
 ) -> float:
-    problem = Problem(network)
+    problem = Problem(Graph.of(network))
     return amp.solve_piecewise(
         problem, Domain.of(problem.graph, box), partitions, "scip", seconds=time_limit
     ).bound

@@ -9,6 +9,7 @@ from port_networks import random_box, random_case, random_range
 from pyamp import physics
 from pyamp.port.models import envelopes
 from pyamp.port.models.domain import Domain, coordinates, limit_by_ratings, propagate
+from pyamp.port.models.graph import Graph
 from pyamp.port.models.piecewise import build_piecewise
 from pyamp.port.models.problem import Problem
 from pyamp.port.models.relaxations import RELAXATIONS, build
@@ -52,18 +53,22 @@ def lift(problem, model, box, point, cutoff, partitions):
 
     def meaning(name):
         match name:
-            case ("λ", "vm", i):
-                return weights_of(grid("vm", i), point.vm[i])
+            case ("μ", kind, k):
+                return weights_of(grid(kind, k), polar[kind][k])
             case ("λ", kind, k):
                 return hull(kind, k)
             case ("λ", kind):
                 return np.concatenate([hull(kind, k) for k in range(len(pairs))])
             case ("z", kind, k):
-                return np.eye(len(grid(kind, k)) - 1)[interval_of(grid(kind, k), polar[kind][k])]
+                return 1.0 * (np.arange(len(grid(kind, k)) - 2) < interval_of(grid(kind, k), polar[kind][k]))
             case ("offset", k):
                 points = grid("td", k)
-                return meaning(("z", "td", k)) * (polar["td"][k] - (points[1:] + points[:-1]) / 2)
-        reactive = np.bincount(np.r_[gen.bus, dc.fr, dc.to], np.r_[point.qg, -point.dc_qf, -point.dc_qt], len(voltage))
+                return -np.diff(np.r_[1, meaning(("z", "td", k)), 0]) * (
+                    polar["td"][k] - (points[1:] + points[:-1]) / 2
+                )
+        reactive = np.bincount(
+            np.r_[gen.bus, dc.fr, dc.to], np.r_[point.qg, -point.dc_qf, -point.dc_qt], len(voltage)
+        )
         cost = units.cost
         return {
             **polar,
@@ -99,7 +104,10 @@ def test_a_feasible_point_satisfies_every_row(relaxation):
     for seed in range(60):
         network, point = random_case(seed)
         rng = np.random.default_rng(seed)
-        problem = Problem(network, 2 if relaxation in PUBLISHED else int(rng.choice([3, 4, 8])))
+        largest = int(rng.choice([3, 4, 8]))
+        problem = Problem(
+            Graph.of(network) if relaxation in PUBLISHED else Graph.with_cliques(network, largest)
+        )
         graph, box = problem.graph, random_box(rng, network, point)
         domain = Domain.of(graph, box)
         if relaxation not in PUBLISHED:
@@ -116,7 +124,7 @@ def test_a_feasible_point_satisfies_every_row(relaxation):
 def test_a_feasible_point_satisfies_every_piecewise_row(angles):
     for seed in range(25):
         network, point = random_case(seed, buses=2 + seed % 3)
-        rng, problem = np.random.default_rng(seed), Problem(network)
+        rng, problem = np.random.default_rng(seed), Problem(Graph.of(network))
         box, values = random_box(rng, network, point), rules.values_at(network, point)
         other = {kind: rng.random(len(value)) for kind, value in values.items()}
         partitions = {

@@ -14,7 +14,7 @@ from pyamp.port.models.problem import Problem
 
 
 class AcModel:
-    """Variables: vm, va, each unit's active power, each reactive injection, and each piecewise-linear cost."""
+    """Variables: vm, va, the units' active powers, the reactive injections, the piecewise-linear costs."""
 
     def __init__(self, problem: Problem) -> None:
         network, units = problem.network, problem.injections

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pyamp.network import Floats, Ints, Network
 
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.inexact]
 
 
 @dataclass(frozen=True, eq=False)

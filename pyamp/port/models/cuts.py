@@ -49,7 +49,8 @@ def add_lifted_cuts(builder: Builder, voltages: Voltages, domain: Domain, edge: 
 def least_product(voltages: Voltages, domain: Domain, edge: Ints) -> Affine:
     """A lower bound on v[fr] · v[to] from a ≤ v[fr]/v[to] ≤ b: (v[fr] - a v[to]) (v[to] - v[fr]/b) ≥ 0."""
     a, over_b = np.exp(domain.ratio[0][edge]), np.exp(-domain.ratio[1][edge])
-    return (voltages.w_fr[edge] * over_b + voltages.w_to[edge] * a) / (1 + a * over_b)
+    product: Affine = (voltages.w_fr[edge] * over_b + voltages.w_to[edge] * a) / (1 + a * over_b)
+    return product
 
 
 def add_ratio_cuts(builder: Builder, voltages: Voltages, edge: Ints) -> None:

@@ -20,7 +20,7 @@ OUTWARD = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """Ranges of: each bus's voltage magnitude v; each edge's angle θ[fr] - θ[to]; each edge's ln(v[fr]/v[to]).
+    """Ranges of: each bus's voltage v; each edge's angle θ[fr] - θ[to]; each edge's ln(v[fr]/v[to]).
 
     The three kinds lie one after another in `lower` and `upper`. The log ratios are not in the paper. Across
     a short line they are far better known than either voltage, and they limit the current that a relaxation

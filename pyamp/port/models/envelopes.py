@@ -26,7 +26,7 @@ def cosine_curvature(low: Floats, high: Floats) -> Floats:
 
 
 def cosine_secant(low: Floats, high: Floats) -> Line:
-    """The line below the cosine. The paper's (4b) anchors angle and cosine at different ends, which is invalid."""
+    """The line below the cosine. The paper's (4b) wrongly anchors angle and cosine at different ends."""
     slope = -np.sin((low + high) / 2) * sinc((high - low) / 2)
     return slope, np.cos(low) - slope * low
 

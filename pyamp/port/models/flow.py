@@ -74,7 +74,7 @@ def add_cost(builder: Builder, problem: Problem, power: Affine) -> Affine:
 
 
 def add_cutoff(builder: Builder, problem: Problem, cost: Affine, cutoff: float) -> None:
-    """cost ≤ cutoff, as an equality with a slack, since an inequality would couple all units in the solver."""
+    """cost ≤ cutoff, as an equality with a slack: an inequality would couple all units in the solver."""
     most = np.array([max(cutoff - problem.least_cost, 0.0) + 1e-9 * abs(cutoff)])
     saving = builder.variable("saving", np.zeros(1), most, largest_scale=1e-2 * abs(cutoff) + 1e-9)
     builder.nonnegative(saving)

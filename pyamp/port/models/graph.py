@@ -22,17 +22,23 @@ class Graph:
     to: Ints
     cliques: tuple[Ints, ...]
     """One array for each clique size from three up, with the buses of one clique in each row."""
+    stars: tuple[Ints, ...]
+    """Likewise for each bus without units (first in its row) and its neighbours; a clique holds each star."""
 
     @classmethod
-    def of(cls, network: Network, largest_clique: int = 2) -> Graph:
-        fr, to = network.pairs.fr, network.pairs.to
-        cliques = _cliques(network, largest_clique) if largest_clique > 2 else []
+    def of(cls, network: Network) -> Graph:
+        return cls(network, network.pairs.fr, network.pairs.to, (), ())
+
+    @classmethod
+    def with_cliques(cls, network: Network, largest_clique: int = 6, largest_star: int = 5) -> Graph:
+        """Larger cliques and stars than the defaults cost far more time than they save."""
+        fr, to, stars = network.pairs.fr, network.pairs.to, _stars(network, largest_star)
+        cliques = _cliques(network, largest_clique, stars)
         known = set(zip(np.minimum(fr, to).tolist(), np.maximum(fr, to).tolist(), strict=True))
         fill = sorted({edge for clique in cliques for edge in combinations(clique, 2)} - known)
         ends = np.array(fill, np.int64).reshape(-1, 2)
-        sizes = sorted(set(map(len, cliques)))
-        by_size = tuple(np.array([clique for clique in cliques if len(clique) == size]) for size in sizes)
-        return cls(network, np.concatenate((fr, ends[:, 0])), np.concatenate((to, ends[:, 1])), by_size)
+        fr, to = np.concatenate((fr, ends[:, 0])), np.concatenate((to, ends[:, 1]))
+        return cls(network, fr, to, _by_size(cliques), _by_size(stars))
 
     @property
     def buses(self) -> int:
@@ -66,7 +72,20 @@ class Graph:
         return keys[order], order
 
 
-def _cliques(network: Network, largest: int) -> list[list[int]]:
+def _by_size(groups: list[list[int]]) -> tuple[Ints, ...]:
+    return tuple(np.array([g for g in groups if len(g) == size]) for size in sorted(set(map(len, groups))))
+
+
+def _stars(network: Network, largest: int) -> list[list[int]]:
+    stars = [[i] for i in range(len(network.bus))]
+    for i, j in zip(network.pairs.fr.tolist(), network.pairs.to.tolist(), strict=True):
+        stars[i].append(j)
+        stars[j].append(i)
+    active = {*network.gen.bus.tolist(), *network.dcline.fr.tolist(), *network.dcline.to.tolist()}
+    return [star for star in stars if 2 <= len(star) <= largest and star[0] not in active]
+
+
+def _cliques(network: Network, largest: int, stars: list[list[int]]) -> list[list[int]]:
     """The maximal cliques of a chordal completion, found by eliminating the bus that adds least fill.
 
     A bus with too many neighbours gives several cliques of at most `largest` buses instead of one. Each
@@ -86,10 +105,12 @@ def _cliques(network: Network, largest: int) -> list[list[int]]:
 
     for i, j, z in zip(branch.fr.tolist(), branch.to.tolist(), np.hypot(branch.r, branch.x), strict=True):
         join(i, j, z)
+    for centre, *others in stars:
+        for a, b in combinations(others, 2):
+            join(a, b, near[centre][a] + near[centre][b])
     heap = sorted(map(rank, range(len(near))))
     gone: set[int] = set()
     cliques: list[set[int]] = []
-    holding: dict[int, list[set[int]]] = defaultdict(list)
     while heap:
         entry = heapq.heappop(heap)
         i = entry[2]
@@ -104,13 +125,20 @@ def _cliques(network: Network, largest: int) -> list[list[int]]:
             group = [others[0], *others[start : start + largest - 2]]
             for a, b in combinations(group, 2):
                 join(a, b, near[i][a] + near[i][b])
-            clique = {i, *group}
-            if not any(clique <= earlier for earlier in holding[i]):
-                cliques.append(clique)
-                for j in group:
-                    holding[j].append(clique)
+            cliques.append({i, *group})
         for j in others:
             del near[j][i]
         for j in others:
             heapq.heappush(heap, rank(j))
-    return [sorted(clique) for clique in cliques]
+    return _maximal(cliques + [set(star) for star in stars if len(star) > 2])
+
+
+def _maximal(cliques: list[set[int]]) -> list[list[int]]:
+    holding: dict[int, list[set[int]]] = defaultdict(list)
+    kept = []
+    for clique in sorted(cliques, key=len, reverse=True):
+        if not any(clique <= larger for larger in holding[min(clique)]):
+            kept.append(sorted(clique))
+            for j in clique:
+                holding[j].append(clique)
+    return kept

@@ -11,7 +11,7 @@ from pyamp.network import Floats
 from pyamp.port.models import envelopes
 from pyamp.port.models.domain import Domain
 from pyamp.port.models.problem import Problem
-from pyamp.port.models.products import Factor, add_hull
+from pyamp.port.models.products import Factor
 from pyamp.port.models.qc import Polar
 from pyamp.port.models.relaxations import Model, qc_without_products
 from pyamp.port.solvers.affine import Affine
@@ -20,10 +20,11 @@ from pyamp.port.solvers.builder import Builder
 
 @dataclass(frozen=True, eq=False)
 class _Axis:
-    """One variable with its breakpoints. `active` has a binary for each interval, if there are several."""
+    """One variable with its breakpoints and their weights. `active` picks one of several intervals."""
 
     value: Affine
     points: Floats
+    weights: Affine
     active: Affine | None
 
 
@@ -37,61 +38,72 @@ def build_piecewise(problem: Problem, domain: Domain, partitions: Partitions) ->
 
     def axis(kind: str, k: int) -> _Axis:
         whole = factor(polar, kind)[np.array([k])]
-        points = np.asarray(partitions.get((kind, k), whole.ends[0]), float)
-        if len(points) == 2:
-            return _Axis(whole.value, whole.ends[0], None)
-        points = np.clip(np.r_[-np.inf, points[1:-1], np.inf], whole.low, whole.high)
-        active = builder.weights(("z", kind, k), 1, len(points) - 1, binary=True)
-        builder.nonnegative(whole.value - active.combine(points[None, :-1]))  # the paper's (12)
-        builder.nonnegative(active.combine(points[None, 1:]) - whole.value)
-        return _Axis(whole.value, points, active)
+        inner = np.asarray(partitions.get((kind, k), whole.ends[0]), float)[1:-1]
+        points = np.clip(np.r_[-np.inf, inner, np.inf], whole.low, whole.high)
+        return _add_axis(builder, (kind, k), whole.value, points)
 
     vm = [axis("vm", i) for i in range(graph.buses)]
     for i, v in enumerate(vm):
-        _add_square(builder, i, v, model.voltages.w[i : i + 1])
+        _add_square(builder, v, model.voltages.w[i : i + 1])
     for k in range(graph.pairs):
         here = slice(k, k + 1)
         for kind, product in (("cs", polar.wr), ("sn", polar.wi)):
-            axes = vm[graph.fr[k]], vm[graph.to[k]], axis(kind, k)
-            values, grids = [a.value for a in axes], [a.points[None] for a in axes]
-            _add_adjacency(
-                builder, add_hull(builder, ("λ", kind, k), product[here], values, grids).weights, axes
-            )
-        _add_trigonometry(builder, k, axis("td", k), polar.cs.value[here], polar.sn.value[here])
+            _add_product(builder, (kind, k), product[here], (vm[graph.fr[k]], vm[graph.to[k]], axis(kind, k)))
+        if len(partitions.get(("td", k), ())) > 2:
+            _add_trigonometry(builder, k, axis("td", k), polar.cs.value[here], polar.sn.value[here])
     return model, polar
 
 
-def _add_adjacency(builder: Builder, weights: Affine, axes: tuple[_Axis, ...]) -> None:
-    """The paper's (10d)-(10j) for any grid: only the ends of each active interval carry weight.
+def _add_axis(builder: Builder, key: tuple[str, int], value: Affine, points: Floats) -> _Axis:
+    """The paper's (10d)-(10j) for any number of points: only the ends of the active interval carry weight.
 
-    They are stated cumulatively (Padberg's form), which has the same integer solutions and implies the
-    paper's rows: the weight up to an interval's left end ≤ the binaries up to it ≤ the weight up to its right.
+    They are stated cumulatively (Padberg's form), which has the same integer solutions and implies both the
+    paper's rows and its strengthening (12).
     """
-    index = np.arange(len(weights)).reshape([len(a.points) for a in axes])
-    for k, a in enumerate(axes):
-        if a.active is None:
-            continue
-        for split in range(1, len(a.active)):
-            chosen = a.active[:split].total()
-            builder.nonnegative(chosen - weights[index.take(range(split), axis=k).ravel()].total())
-            builder.nonnegative(weights[index.take(range(split + 1), axis=k).ravel()].total() - chosen)
+    weights = builder.weights(("μ", *key), 1, len(points))
+    builder.zero(value - points.mean() - weights.combine(points[None] - points.mean()))
+    if len(points) == 2:
+        return _Axis(value, points, weights, None)
+    active = builder.choice(("z", *key), len(points) - 1)
+    for split in range(1, len(active)):
+        chosen = active[:split].total()
+        builder.nonnegative(chosen - weights[:split].total())
+        builder.nonnegative(weights[: split + 1].total() - chosen)
+    return _Axis(value, points, weights, active)
 
 
-def _add_square(builder: Builder, bus: int, v: _Axis, w: Affine) -> None:
+def _add_product(builder: Builder, key: tuple[str, int], product: Affine, axes: tuple[_Axis, ...]) -> None:
+    """The paper's (10): λ over the grid of three variables.
+
+    Summed over two of them, λ gives the weights of the third. Those follow from its value and its active
+    interval, so all terms can share them, which makes the program sparser and its continuous bound tighter.
+    """
+    shape = [len(axis.points) for axis in axes]
+    index = np.arange(np.prod(shape)).reshape(shape)
+    weights = builder.weights(("λ", *key), 1, index.size)
+    for k, axis in enumerate(axes):
+        slices = np.moveaxis(index, k, 0).reshape(shape[k], -1)[1:]
+        builder.zero(weights[slices.ravel()].combine(np.ones(slices.shape)) - axis.weights[1:])
+    # What is linear in one variable goes through that variable, which leaves λ with small coefficients.
+    middle = [axis.points.mean() for axis in axes]
+    a, b, c = np.ix_(*(axis.points - m for axis, m in zip(axes, middle, strict=True)))
+    rest = a * b * (c + middle[2]) + (a * middle[1] + b * middle[0]) * c
+    linear = Affine.of(np.array([np.prod(middle)]))
+    for k, axis in enumerate(axes):
+        linear += (axis.value - middle[k]) * float(np.prod(np.delete(middle, k)))
+    builder.zero(product - linear - weights.combine(rest.reshape(1, -1)))
+
+
+def _add_square(builder: Builder, v: _Axis, w: Affine) -> None:
     """The paper's (11): w lies below the secant of the active interval."""
-    if v.active is None:
-        return
-    weights, middle = builder.weights(("λ", "vm", bus), 1, len(v.points)), v.points.mean()
-    offsets = v.points[None] - middle
-    builder.zero(v.value - middle - weights.combine(offsets))
-    builder.nonnegative(weights.combine(offsets**2) + v.value * (2 * middle) - middle**2 - w)
-    _add_adjacency(builder, weights, (v,))
+    middle = v.points.mean()
+    secant = v.weights.combine((v.points[None] - middle) ** 2) + v.value * (2 * middle) - middle**2
+    builder.nonnegative(secant - w)
 
 
 def _add_trigonometry(builder: Builder, pair: int, td: _Axis, cs: Affine, sn: Affine) -> None:
     """The sine and cosine envelopes of the active interval. Each interval has its own share of the angle."""
-    if td.active is None:
-        return
+    assert td.active is not None
     low, high, z = td.points[:-1], td.points[1:], td.active
     middle, half = (low + high) / 2, (high - low) / 2
     offset = builder.variable(("offset", pair), -half, half)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pyamp.network import Floats, Network
 from pyamp.port.models.admittance import End, branch_ends
@@ -18,18 +19,26 @@ from pyamp.port.models.injections import Injections, finite_ranges, most_carried
 class Problem:
     """This is what a worker receives, once. It derives the rest as needed."""
 
-    network: Network
-    largest_clique: int = 2
+    graph: Graph
     cache: dict[str, Any] = field(default_factory=dict)
     """Solvers that a worker has set up and may use again."""
 
-    @cached_property
-    def graph(self) -> Graph:
-        return Graph.of(self.network, self.largest_clique)
+    @property
+    def network(self) -> Network:
+        return self.graph.network
 
     @cached_property
     def ends(self) -> tuple[End, End]:
         return branch_ends(self.network)
+
+    @cached_property
+    def admittance(self) -> sparse.csr_array:
+        """The bus admittance matrix, shunts included."""
+        bus, (fr, to) = self.network.bus, self.ends
+        every = np.arange(len(bus))
+        values = np.r_[bus.gs + 1j * bus.bs, fr.own, to.own, fr.other, to.other]
+        place = np.r_[every, fr.bus, to.bus, fr.bus, to.bus], np.r_[every, fr.bus, to.bus, fr.far, to.far]
+        return sparse.csr_array((values, place), shape=(len(bus), len(bus)))
 
     @cached_property
     def injections(self) -> Injections:

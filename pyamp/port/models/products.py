@@ -40,26 +40,24 @@ def add_mccormick(builder: Builder, product: Affine, a: Factor, b: Factor) -> No
 
 @dataclass(frozen=True, eq=False)
 class Hull:
-    """Weights λ on a grid of points for each product, the last factor varying fastest."""
+    """Weights λ on the corners of each product's box, the last factor varying fastest."""
 
     weights: Affine
     points: Floats
-    """Factor × product × grid point."""
+    """Factor × product × corner."""
 
     def average(self, values: Floats) -> Affine:
         """Σ λ · values, taken about the mean so that narrow ranges keep their digits."""
-        mean = values.mean(axis=1)
+        mean: Floats = values.mean(axis=1)
         return self.weights.combine(values - mean[:, None]) + mean
 
 
-def add_hull(
-    builder: Builder, name: Hashable, product: Affine, factors: Sequence[Affine], grids: Sequence[Floats]
-) -> Hull:
-    """The paper's (8), and (10a)-(10b) on finer grids. Row r of `grids[k]` has the breakpoints of `factors[k][r]`."""
-    index = np.indices([grid.shape[1] for grid in grids]).reshape(len(grids), -1)
-    points = np.array([grid[:, at] for grid, at in zip(grids, index, strict=True)])
+def add_hull(builder: Builder, name: Hashable, product: Affine, factors: Sequence[Factor]) -> Hull:
+    """The paper's (8)."""
+    index = np.indices([2] * len(factors)).reshape(len(factors), -1)
+    points = np.array([factor.ends[:, at] for factor, at in zip(factors, index, strict=True)])
     hull = Hull(builder.weights(name, len(product), index.shape[1]), points)
     for factor, values in zip(factors, points, strict=True):
-        builder.zero(factor - hull.average(values))
+        builder.zero(factor.value - hull.average(values))
     builder.zero(product - hull.average(points.prod(axis=0)))
     return hull

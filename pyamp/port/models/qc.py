@@ -1,4 +1,4 @@
-"""The quadratic convex (QC) relaxation's own variables: v, θ, and the cosine and sine of each pair's angle."""
+"""The quadratic convex (QC) relaxation's own variables: v, θ, and each pair's cosine and sine."""
 
 from __future__ import annotations
 
@@ -59,8 +59,7 @@ def add_trilinear_hulls(builder: Builder, polar: Polar, *, link: bool = False) -
     """The convex hull of each trilinear term. With `link`, both agree on v[fr] · v[to] (Sundar et al.)."""
     products = []
     for name, product, trig in (("cs", polar.wr, polar.cs), ("sn", polar.wi, polar.sn)):
-        factors = polar.vm_fr, polar.vm_to, trig
-        hull = add_hull(builder, ("λ", name), product, [f.value for f in factors], [f.ends for f in factors])
+        hull = add_hull(builder, ("λ", name), product, (polar.vm_fr, polar.vm_to, trig))
         a, b = (points - points.mean(axis=1, keepdims=True) for points in hull.points[:2])
         products.append(hull.weights.combine(a * b))
     if link:

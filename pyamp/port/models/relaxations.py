@@ -48,6 +48,7 @@ def _start(
     voltages.add_cones(builder, np.setdiff1d(np.arange(graph.pairs), graph.triangles[0] if cliques else []))
     if cliques:
         sdp.add_cliques(builder, voltages)
+        sdp.add_injection_cuts(builder, problem, voltages)
     return Model(builder, voltages, angles.add_bus_angles(builder, voltages) if va else None, power, cost)
 
 
@@ -71,7 +72,7 @@ def _soc(problem: Problem, domain: Domain) -> Model:
 
 
 def qc_without_products(problem: Problem, domain: Domain) -> tuple[Model, qc.Polar]:
-    """The paper's (9) but for the trilinear terms. Its current cone (9i) is Jabr's cone in other coordinates."""
+    """The paper's (9) but for the trilinear terms. Its current cone (9i) is Jabr's, in other terms."""
     model = _published(problem, domain, va=True)
     assert model.va is not None
     cuts.add_current_cap(model.builder, problem, model.voltages, domain)
@@ -113,7 +114,9 @@ def _sdp(problem: Problem, domain: Domain) -> Model:
     """All that is known: the chordal SDP, the cuts, and QC with linked hulls."""
     model = _compact_sdp(problem, domain)
     assert model.va is not None
-    qc.add_trilinear_hulls(model.builder, qc.add_polar(model.builder, model.voltages, domain, model.va), link=True)
+    qc.add_trilinear_hulls(
+        model.builder, qc.add_polar(model.builder, model.voltages, domain, model.va), link=True
+    )
     return model
 
 

@@ -1,4 +1,4 @@
-"""The semidefinite constraint V Vᴴ ⪰ 0 on each clique."""
+"""The semidefinite constraint V Vᴴ ⪰ 0 on each clique, and the cuts that cliques make possible."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from pyamp.network import Floats, Ints
 from pyamp.port.models.admittance import Complexes
+from pyamp.port.models.problem import Problem
 from pyamp.port.models.voltages import Voltages
 from pyamp.port.solvers.affine import Affine
 from pyamp.port.solvers.builder import Builder
@@ -30,7 +31,8 @@ def _product(voltages: Voltages, i: Ints, j: Ints, factor: Complexes) -> Affine:
     """Re(factor · V[i] · conj(V[j]))."""
     same = i == j
     edge, sign = voltages.graph.find(np.where(same, voltages.fr[0], i), np.where(same, voltages.to[0], j))
-    return voltages.directed(edge, sign, factor * ~same) + voltages.w[i] * (factor.real * same)
+    own: Floats = factor.real * same
+    return voltages.directed(edge, sign, factor * ~same) + voltages.w[i] * own
 
 
 def _basis(voltages: Voltages, cliques: Ints) -> tuple[Ints, Complexes]:
@@ -56,3 +58,27 @@ def _basis(voltages: Voltages, cliques: Ints) -> tuple[Ints, Complexes]:
         factor[:, k, 0] = 1 / voltages.radius[edge]
         factor[:, k, 1] = -voltages.rho[edge] * np.exp(1j * voltages.phi[edge]) / voltages.radius[edge]
     return bus, factor
+
+
+def add_injection_cuts(builder: Builder, problem: Problem, voltages: Voltages) -> None:
+    """At a bus without units the power S is known, so |I|² = |S|²/w ≤ |S|² · (the secant of 1/w).
+
+    The SDP's solution is in effect a mixture of voltage profiles that balance each bus only on average.
+    |I|² is linear in the W of the bus's star, and the cut makes nearly every profile balance it.
+    """
+    bus = problem.network.bus
+    for stars in voltages.graph.stars:
+        stars = stars[voltages.domain.vm[0][stars[:, 0]] > 0]
+        (count, size), centre = stars.shape, stars[:, 0]
+        if not count:
+            continue
+        y = problem.admittance[np.repeat(centre, size), stars.ravel()].reshape(count, size)
+        a, b = np.triu_indices(size)
+        factors = y[:, a] * y[:, b].conj() * np.where(a == b, 1, 2)
+        terms = _product(voltages, stars[:, a].ravel(), stars[:, b].ravel(), factors.ravel())
+        low, high = (v[centre] ** 2 for v in voltages.domain.vm)
+        limit = (low + high - voltages.w[centre]) * ((bus.pd**2 + bus.qd**2)[centre] / (low * high))
+        # Without a little room the program has no interior, and the solvers lose more than the cut gains.
+        radius = voltages.radius[voltages.graph.find(stars[:, :1], stars[:, 1:])[0]]
+        room = 3e-5 * ((np.abs(y[:, 1:]) * radius) ** 2).sum(axis=1) + 1e-10 * np.abs(y).sum(axis=1) ** 2
+        builder.nonnegative(limit + room - terms.combine(np.ones(factors.shape)))

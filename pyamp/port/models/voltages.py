@@ -56,14 +56,15 @@ class Voltages:
     def real(self, edge: Ints, factor: Complexes) -> Affine:
         """Re(factor · W) on the given edges."""
         turned = factor * np.exp(1j * self.phi[edge])
-        return self.along[edge] * turned.real - self.side[edge] * turned.imag
+        part: Affine = self.along[edge] * turned.real - self.side[edge] * turned.imag
+        return part
 
     def directed(self, edge: Ints, sign: Floats, factor: Complexes) -> Affine:
         """Re(factor · W) where sign is 1, and Re(factor · conj(W)) where it is -1."""
         return self.real(edge, factor.real + 1j * sign * factor.imag)
 
     def add_cones(self, builder: Builder, edge: Ints) -> None:
-        """|W|² ≤ w[fr] · w[to] (Jabr's cone), which the frame turns into |W e^(-iφ) - ρ w[to]|² ≤ span · w[to]."""
+        """Jabr's cone |W|² ≤ w[fr] · w[to], which in the frame is |W e^(-iφ) - ρ w[to]|² ≤ span · w[to]."""
         radius, w_to = self.radius[edge], self.w_to[edge]
         parts = (self.along[edge] - w_to * self.rho[edge]) / radius, self.side[edge] / radius
         builder.squares_at_most(parts, self.span[edge] / radius**2, w_to)
@@ -71,4 +72,8 @@ class Voltages:
     def values(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """v for each bus, and the angle and the log ratio of each edge, at a solution."""
         vm = np.sqrt(np.maximum(self.w(x), 1e-12))
-        return vm, self.phi + np.arctan2(self.side(x), self.along(x)), np.log(vm[..., self.fr] / vm[..., self.to])
+        return (
+            vm,
+            self.phi + np.arctan2(self.side(x), self.along(x)),
+            np.log(vm[..., self.fr] / vm[..., self.to]),
+        )

@@ -1,4 +1,4 @@
-"""The paper's method: tightening on the QC relaxation, then adaptive multivariate partitioning (Algorithm 1)."""
+"""The paper's method: tightening on the QC relaxation, then adaptive multivariate partitioning."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ import numpy as np
 from pyamp.engine import Partitions, TimeUp
 from pyamp.network import Ints
 from pyamp.port.models.domain import Domain
+from pyamp.port.models.graph import Graph
 from pyamp.port.models.piecewise import build_piecewise
 from pyamp.port.models.problem import Problem
 from pyamp.port.search import partitions as rules
+from pyamp.port.search import root
 from pyamp.port.search.bounding import Relaxed, read_solution, relax
 from pyamp.port.search.context import Context
 from pyamp.port.search.local import solve_locally
@@ -25,30 +27,29 @@ _STALLED = 2e-3
 _FINISHED = "amp_tightened"
 
 
-def paper_targets(problem: Problem) -> Ints:
+def paper_targets(graph: Graph) -> Ints:
     """Both ends of every voltage magnitude and every pair's angle."""
-    return np.arange(2 * (problem.graph.buses + problem.graph.pairs))
+    return np.arange(2 * (graph.buses + graph.pairs))
 
 
 def tighten(context: Context) -> Domain:
     """The paper's BT stage, under the cost cut-off, until the gap closes or the ranges stop shrinking."""
-    tracker, graph = context.tracker, context.problem.graph
-    domain = Domain.of(graph, tracker.state.box) if tracker.state.box else context.limits()
-    targets = paper_targets(context.problem)
+    tracker, graph = context.tracker, context.graph
+    domain = Domain.of(graph, tracker.state.box) if tracker.state.box else context.limits
+    tightener, targets = Tightener(context, domain), paper_targets(graph)
     ranges = targets[::2] // 2
-    tightener = Tightener(context, domain)
     while not context.settled and _FINISHED not in tracker.state.search:
         before, cutoff = domain.width[ranges], context.cutoff
-        tightener.begin(RELAXATION, targets, near=1e-3, gap=1e-4)
-        while tightener.feed():
-            tightener.absorb(context.wait())
+        batched = context.batched(4e-4 * graph.pairs * len(targets) / max(context.executor.workers, 1))
+        tightener.begin(RELAXATION, targets, near=1e-3, gap=2e-4, batched=batched)
+        while tightener.feed() or context.executor.pending:
+            context.step()
         domain = tightener.domain
         if tightener.empty:
-            context.offer_empty(RELAXATION, domain)
+            tightener.conclude_empty()
             tracker.emit("tighten")
             break
-        relaxed = context.call(relax, RELAXATION, domain) or Relaxed(-math.inf)
-        tracker.offer_bound(relaxed.bound, "certified")
+        relaxed = root.bound(context, RELAXATION, domain)
         if tracker.state.dispatch is None and relaxed.start:
             tracker.offer_dispatch(context.call(solve_locally, relaxed.start))
         shrinkage = np.mean((before - domain.width[ranges]) / np.maximum(before, 1e-9))
@@ -76,13 +77,13 @@ def solve_piecewise(
     task = MipTask(program, gradient / unit, 0.0, (cutoff - constant) / unit, absolute_gap / unit, seconds)
     answer = solve_mip(solver, task)
     bound = cutoff if answer.bound == task.cutoff else answer.bound * unit + constant
-    return read_solution(model, domain, bound, answer.x)
+    return read_solution(problem, model, domain, bound, answer.x)
 
 
 def partition(context: Context, domain: Domain) -> None:
     """Lines 5 to 15 of Algorithm 1."""
-    tracker, options, network = context.tracker, context.options, context.problem.network
-    box, partitions = domain.box(context.problem.graph), tracker.state.partitions
+    tracker, options, network = context.tracker, context.options, context.network
+    box, partitions = domain.box(context.graph), tracker.state.partitions
     if not partitions:
         relaxed = context.call(relax, RELAXATION, domain)
         if relaxed is None or not relaxed.polar:

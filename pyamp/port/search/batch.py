@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from pyamp.network import Floats, Ints
+from pyamp.network import Bools, Floats, Ints
 from pyamp.port.models.domain import Domain
 from pyamp.port.models.problem import Problem
 from pyamp.port.models.relaxations import Model, build
@@ -41,8 +40,6 @@ class Tightened:
     """None if the relaxation has no point within the cut-off."""
     seen: Floats
     """For every target, the nearest that a solution came to it."""
-    solved: int
-    seconds: float
 
 
 def run_batch(problem: Problem, batch: Batch) -> Tightened:
@@ -51,8 +48,8 @@ def run_batch(problem: Problem, batch: Batch) -> Tightened:
 
 
 def probe_all(model: Model, minimiser: Minimiser, batch: Batch) -> Tightened:
-    began, domain = time.monotonic(), batch.domain
-    result, seen, waiting, solved = domain.copy(), unseen(domain), batch.targets, 0
+    domain = batch.domain
+    result, seen, waiting = domain.copy(), unseen(domain), batch.targets
     while len(waiting := waiting[room(domain, seen)[waiting] > batch.near]):
         chosen, waiting = waiting[: minimiser.solver.width], waiting[minimiser.solver.width :]
         probes = Probes(model, domain, chosen, batch.guesses)
@@ -60,13 +57,12 @@ def probe_all(model: Model, minimiser: Minimiser, batch: Batch) -> Tightened:
         ends, index, lower = probes.ends(found.proof.bound), probes.targets // 2, probes.sign > 0
         np.maximum.at(result.lower, index[lower], ends[lower])
         np.minimum.at(result.upper, index[~lower], ends[~lower])
-        solved += len(chosen)
         if (found.proof.bound == np.inf).any() or result.empty:
-            return Tightened(None, seen, solved, time.monotonic() - began)
+            return Tightened(None, seen)
         if points := [x for x in found.x if x is not None]:
             places = position(model, domain, np.array(points))
             seen = farthest(seen, np.column_stack((places.min(axis=0), places.max(axis=0))).ravel())
-    return Tightened(_keep_width(result, domain), seen, solved, time.monotonic() - began)
+    return Tightened(_keep_width(result, domain), seen)
 
 
 def unseen(domain: Domain) -> Floats:
@@ -82,14 +78,20 @@ def room(domain: Domain, seen: Floats) -> Floats:
     width = domain.width
     with np.errstate(invalid="ignore", divide="ignore"):
         share = np.column_stack((seen[::2] - domain.lower, domain.upper - seen[1::2])) / width[:, None]
-    usable = (width > 1.05 * LEAST_WIDTH) & (width < np.pi)
-    return np.where(usable[:, None], np.minimum(share, 1), 0).ravel()
+    return np.where(is_adjustable(domain)[:, None], np.minimum(share, 1), 0).ravel()
+
+
+def is_adjustable(domain: Domain) -> Bools:
+    """Ranges that are neither at the least width nor so wide that an angle could wrap round."""
+    return (domain.width > 1.05 * LEAST_WIDTH) & (domain.width < np.pi)
 
 
 def _keep_width(new: Domain, old: Domain) -> Domain:
     """Widen ranges of `new` that have become narrower than `LEAST_WIDTH`, staying inside `old`."""
     thin = np.flatnonzero(new.width < LEAST_WIDTH)
     result, low, high = new.copy(), old.lower[thin], old.upper[thin]
-    start = np.maximum(np.minimum((new.lower[thin] + new.upper[thin] - LEAST_WIDTH) / 2, high - LEAST_WIDTH), low)
+    start = np.maximum(
+        np.minimum((new.lower[thin] + new.upper[thin] - LEAST_WIDTH) / 2, high - LEAST_WIDTH), low
+    )
     result.lower[thin], result.upper[thin] = start, np.minimum(start + LEAST_WIDTH, high)
     return result | new

@@ -15,6 +15,7 @@ from pyamp.port.models.domain import Domain
 from pyamp.port.models.piecewise import factor
 from pyamp.port.models.problem import Problem
 from pyamp.port.models.relaxations import Model, build
+from pyamp.port.search.blame import blame
 from pyamp.port.search.local import Start
 from pyamp.port.search.probe import position
 from pyamp.port.solvers.minimise import Minimiser
@@ -26,8 +27,7 @@ class Relaxed:
 
     bound: float
     start: Start | None = None
-    position: Floats | None = None
-    """Where the solution lies in each range of the domain."""
+    blame: Floats | None = None
     polar: dict[str, Floats] = field(default_factory=dict)
     """The values of vm, td, cs and sn, for the relaxations that have them."""
     seconds: float = 0.0
@@ -41,27 +41,29 @@ def relax(problem: Problem, relaxation: str, domain: Domain, batched: bool = Fal
     minimiser = Minimiser(model.builder.compile(), batched=batched)
     began = time.monotonic()
     bound, x = minimise_cost(minimiser, model, 1e-9)
-    if batched and bound < math.inf and (x is None or not abs(model.cost(x)[0] - bound) <= 1e-3 * abs(bound)):
+    if batched and bound < math.inf and (x is None or not abs(model.cost(x)[0] - bound) <= 1e-2 * abs(bound)):
         second = minimise_cost(Minimiser(minimiser.program), model, 1e-9)
         bound, x = second if second[0] > bound else (bound, x)
-    return read_solution(model, domain, max(bound, problem.least_cost), x, time.monotonic() - began)
+    return read_solution(problem, model, domain, max(bound, problem.least_cost), x, time.monotonic() - began)
 
 
-def minimise_cost(minimiser: Minimiser, model: Model, gap: float, ceiling: float = math.inf) -> tuple[float, Floats | None]:
+def minimise_cost(
+    minimiser: Minimiser, model: Model, gap: float, ceiling: float = math.inf
+) -> tuple[float, Floats | None]:
     unit = np.abs(minimiser.program.gradients(model.cost)).sum() or 1.0
     found = minimiser.minimise(model.cost, np.array([unit]), gap, ceiling)
     return float(found.proof.bound[0]), found.x[0]
 
 
 def read_solution(
-    model: Model, domain: Domain, bound: float, x: Floats | None, seconds: float = 0.0
+    problem: Problem, model: Model, domain: Domain, bound: float, x: Floats | None, seconds: float = 0.0
 ) -> Relaxed:
     if x is None:
         return Relaxed(bound, seconds=seconds)
     place, polar = position(model, domain, x), model.polar
     values = {kind: factor(polar, kind).value(x) for kind in ("vm", "td", "cs", "sn")} if polar else {}
     start = Start(place[: domain.buses], _fit_angles(model, place[domain.buses :]), model.power(x))
-    return Relaxed(bound, start, place, values, seconds)
+    return Relaxed(bound, start, blame(problem, model, domain, x), values, seconds)
 
 
 def _fit_angles(model: Model, differences: Floats) -> Floats:

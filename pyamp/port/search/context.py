@@ -1,20 +1,22 @@
-"""What every stage of a run works with. All solving goes to workers, so this process can stop at any moment."""
+"""What every stage of a run works with. Workers do all solving, so this process can stop at once."""
 
 from __future__ import annotations
 
 import math
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pyamp.box import Box
 from pyamp.engine import Job, Tracker
-from pyamp.execution import Done, Executor, Shared, WorkerDied
+from pyamp.execution import Executor, Shared, WorkerDied
 from pyamp.port.models.domain import Domain, coordinates
+from pyamp.port.models.graph import Graph
 from pyamp.port.models.problem import Problem
-from pyamp.port.search.bounding import relax
+from pyamp.port.solvers.batched import seconds_to_start
 
 T = TypeVar("T")
 
@@ -22,12 +24,26 @@ _CUTOFF_SLACK = 1e-7
 """The incumbent is feasible only to a tolerance, so the cut-off leaves a little room above its cost."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Task:
+    then: Callable[[Any], object]
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    retry: bool
+
+
 class Context:
-    def __init__(self, job: Job, tracker: Tracker, executor: Executor, problem: Problem) -> None:
-        self.options, self.deadline = job.options, job.deadline
-        self.tracker, self.executor, self.problem = tracker, executor, problem
-        self._limits = Domain.of(problem.graph, Box.of(problem.network))
-        self._shared = Shared(problem)
+    def __init__(self, job: Job, tracker: Tracker, executor: Executor) -> None:
+        self.options, self.deadline, self.network = job.options, job.deadline, job.network
+        self.tracker, self.executor = tracker, executor
+        self._batched, self._clarabel_seconds = False, 0.0
+        self.use_graph(Graph.of(job.network))
+
+    def use_graph(self, graph: Graph) -> None:
+        """From now on, domains and models are over this graph's edges."""
+        self.graph = replace(graph, network=self.network)
+        self.limits = Domain.of(graph, Box.of(self.network))
+        self._shared = Shared(Problem(self.graph))
 
     @property
     def settled(self) -> bool:
@@ -49,40 +65,53 @@ class Context:
         upper = self.tracker.state.upper_bound
         return upper - 0.999 * self.options.gap * abs(upper) if upper < math.inf else upper
 
-    def submit(self, tag: Any, function: Callable[..., Any], *args: Any) -> None:
-        """Queue `function(problem, *args)`."""
-        self.executor.submit(tag, function, self._shared, *args)
+    @property
+    def has_free_worker(self) -> bool:
+        return self.executor.pending < max(self.executor.workers, 1)
 
-    def wait(self) -> Done:
-        """The next task to end. One that crashed or ran out of memory has the value None; other errors are raised."""
+    def submit(
+        self, then: Callable[[T | None], object], function: Callable[..., T], *args: Any, retry: bool = True
+    ) -> None:
+        """Queue `function(problem, *args)`. `step` hands `then` its value, or None after a crash."""
+        self.executor.submit(_Task(then, function, args, retry), function, self._shared, *args)
+
+    def step(self) -> None:
+        """Wait for one task to end. A crash costs that task alone; any other error is raised."""
         done = self.executor.wait(self.deadline)
+        task: _Task = done.tag
         if done.error is not None and not isinstance(done.error, WorkerDied | MemoryError):
             raise done.error
-        return done
+        if done.error is not None and task.retry:
+            self.submit(task.then, task.function, *task.args, retry=False)
+        else:
+            task.then(done.value)
 
     def call(self, function: Callable[..., T], *args: Any) -> T | None:
-        """Run one task alone, and once more if its worker dies."""
-        for _ in range(2):
-            self.submit(None, function, *args)
-            if (done := self.wait()).error is None:
-                break
-        value: T | None = done.value
-        return value
+        """Run one task to its end, while the others go on."""
+        values: list[T | None] = []
+        self.submit(values.append, function, *args)
+        while not values:
+            self.step()
+        return values[0]
 
-    def offer_empty(self, relaxation: str, domain: Domain) -> None:
-        """Tightening found no point within the cut-off. With an incumbent, only tolerances may explain that."""
-        if self.tracker.state.dispatch is not None and (relaxed := self.call(relax, relaxation, domain)):
-            self.tracker.offer_bound(relaxed.bound, "certified")
-        self.tracker.offer_bound(self.cutoff, "certified")
+    def finish(self) -> None:
+        """Wait for all tasks, unless the run is settled first."""
+        while self.executor.pending and not self.settled:
+            self.step()
 
-    def limits(self) -> Domain:
-        return self._limits.copy()
+    def batched(self, clarabel_seconds: float) -> bool:
+        """Whether to use the batched solver for work that would keep each worker in Clarabel this long.
+
+        The run keeps to Clarabel until that has taken as long as starting the batched solver would.
+        """
+        self._clarabel_seconds += clarabel_seconds
+        self._batched = self._batched or self._clarabel_seconds > seconds_to_start()
+        return self._batched
 
     def with_incumbent(self, domain: Domain) -> Domain:
         """The domain, widened within the network's limits if tolerances left the incumbent just outside."""
         point = self.tracker.state.dispatch
         if point is None:
             return domain
-        limits, place = self.limits(), coordinates(self.problem.graph, point).lower
-        place = np.clip(place, limits.lower, limits.upper)
+        place = np.clip(coordinates(self.graph, point).lower, self.limits.lower, self.limits.upper)
         return domain | Domain(domain.buses, place, place)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,13 +12,14 @@ from pyamp.network import Floats
 from pyamp.physics import Dispatch
 from pyamp.port.models.domain import Domain, propagate
 from pyamp.port.models.problem import Problem
-from pyamp.port.models.relaxations import Model, build
+from pyamp.port.models.relaxations import build
 from pyamp.port.search.batch import LEAST_WIDTH, Batch, probe_all
+from pyamp.port.search.blame import blame
 from pyamp.port.search.bounding import minimise_cost, read_solution
 from pyamp.port.search.local import solve_locally
 from pyamp.port.search.probe import position
 from pyamp.port.solvers.minimise import Minimiser
-import os
+
 P = eval(os.environ.get("P", "{}"))
 
 RELAXATION = "compact-sdp"
@@ -41,45 +43,30 @@ def explore(problem: Problem, domain: Domain, cutoff: float, batched: bool, sear
         domain = propagate(problem.graph, domain)
         if domain.empty:
             return Explored(math.inf)
-        model = build(problem, RELAXATION, domain, cutoff)
+        model = build(problem, P.get("rel", RELAXATION), domain, cutoff)
         minimiser = Minimiser(model.builder.compile(), batched=batched)
         found, x = minimise_cost(minimiser, model, 1e-7, cutoff)
         bound = max(bound, found)
         if bound >= cutoff:
             return Explored(bound)
-        scores = _scores(problem, model, domain, x)
+        scores = (domain.width > LEAST_WIDTH) * (
+            np.minimum(domain.width, 1) if x is None else blame(problem, model, domain, x)
+        )
         if attempt == P.get("passes", 1):
             break
-        ranges = np.argsort(-scores)[: P.get("ranges", 32)]
+        ranges = np.argsort(
+            -scores * (np.r_[np.ones(domain.buses), *[np.arange(domain.edges) < len(model.voltages.fr)] * 2])
+        )[: P.get("ranges", 32)]
         targets = np.column_stack((2 * ranges, 2 * ranges + 1)).ravel()
         guesses = np.column_stack((domain.lower, domain.upper)).ravel()
-        narrowed = probe_all(model, minimiser, Batch(RELAXATION, domain, cutoff, targets, guesses, 0.03, 5e-3)).domain
+        narrowed = probe_all(
+            model, minimiser, Batch(RELAXATION, domain, cutoff, targets, guesses, 0.03, 5e-3)
+        ).domain
         if narrowed is None:
             return Explored(math.inf)
         domain = narrowed
     if x is None:
         return Explored(bound, domain, scores)
     if search_locally:
-        dispatch = solve_locally(problem, read_solution(model, domain, bound, x).start)
+        dispatch = solve_locally(problem, read_solution(problem, model, domain, bound, x).start)
     return Explored(bound, domain, scores, position(model, domain, x), dispatch)
-
-
-def _scores(problem: Problem, model: Model, domain: Domain, x: Floats | None) -> Floats:
-    """Blame each range for the power that the relaxation invents on the edges that it bounds."""
-    voltages, graph, network = model.voltages, problem.graph, problem.network
-    width = np.where(domain.width > LEAST_WIDTH, np.minimum(domain.width, 2 * np.pi), 0.0)
-    if x is None:
-        return width
-    along, side = voltages.along(x), voltages.side(x)
-    slack = np.maximum(1 - (along**2 + side**2) / np.maximum(voltages.w_fr(x) * voltages.w_to(x), 1e-12), 0) + 1e-12
-    admittance = np.bincount(network.pairs.of_branch, np.abs(problem.ends[0].other), graph.edges)
-    admittance[graph.pairs :] = P.get("fill", 0.3) * admittance[: graph.pairs].min()
-    blame = slack ** P.get("sp", 1) * admittance ** P.get("yp", 1)
-    vm, angle, ratio = np.split(width, [graph.buses, graph.buses + graph.edges])
-    total = angle + ratio + 1e-12
-    if P.get("w"):
-        total = 1.0
-    at_bus = np.zeros(graph.buses)
-    for end in (graph.fr, graph.to):
-        np.maximum.at(at_bus, end, blame * np.minimum(vm[end] * P.get("v", 0.3), total) / total)
-    return np.concatenate((at_bus, blame * angle / total, blame * ratio / total))

@@ -16,9 +16,9 @@ from pyamp.port.solvers.affine import stack
 class Probes:
     """The objectives of some targets, and the way back from their bounds to the ranges.
 
-    Models with polar variables minimise ±v and ±θ directly. The others have only w and W, so they minimise ±w,
-    u · sin(±(θ - pivot)) and u · sinh(±(ratio - pivot)), with u = v[fr] · v[to]. Not knowing u costs a share of
-    the distance from the pivot to the answer, so the pivot should be a guess at the answer.
+    Models with polar variables minimise ±v and ±θ directly. The others have only w and W, so they minimise
+    ±w, u · sin(±(θ - pivot)) and u · sinh(±(ratio - pivot)), with u = v[fr] · v[to]. Not knowing u costs a
+    share of the distance from the pivot to the answer, so the pivot should be a guess at the answer.
     """
 
     def __init__(self, model: Model, domain: Domain, targets: Ints, guesses: Floats) -> None:
@@ -43,7 +43,9 @@ class Probes:
         factor = np.exp(pivot[self._ratio])
         parts = [
             polar.vm.value[bus] if polar else voltages.w[bus],
-            polar.td.value[turned] if polar else voltages.real(turned, -1j * np.exp(-1j * pivot[self._angle])),
+            polar.td.value[turned]
+            if polar
+            else voltages.real(turned, -1j * np.exp(-1j * pivot[self._angle])),
             (voltages.w_fr[stretched] / factor - voltages.w_to[stretched] * factor) * 0.5,
         ]
         self.objectives = stack(parts) * self.sign

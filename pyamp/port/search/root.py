@@ -4,17 +4,29 @@ from __future__ import annotations
 
 import math
 
-from pyamp.port.models.domain import Domain
+from pyamp.box import Box
+from pyamp.physics import Dispatch
+from pyamp.port.models.domain import Domain, limit_by_ratings, propagate
+from pyamp.port.models.graph import Graph
+from pyamp.port.models.problem import Problem
 from pyamp.port.search.bounding import Relaxed, relax
 from pyamp.port.search.context import Context
 from pyamp.port.search.local import solve_locally
+
+
+def start_local_solve(context: Context) -> None:
+    def report(point: Dispatch | None) -> None:
+        context.tracker.offer_dispatch(point)
+        context.tracker.emit("local")
+
+    context.submit(report, solve_locally)
 
 
 def find_dispatch(context: Context) -> None:
     """Ipopt from a flat start. If that fails, a relaxation proves infeasibility or gives a better start."""
     tracker = context.tracker
     tracker.offer_dispatch(context.call(solve_locally))
-    if tracker.state.dispatch is None and (relaxed := context.call(relax, "soc", context.limits())):
+    if tracker.state.dispatch is None and (relaxed := context.call(relax, "qc-rmc", context.limits)):
         if relaxed.bound == math.inf:
             tracker.offer_bound(math.inf, "certified")
         elif relaxed.start:
@@ -22,26 +34,33 @@ def find_dispatch(context: Context) -> None:
     tracker.emit("local")
 
 
-def solve_root(context: Context, relaxation: str, domain: Domain, batched: bool = False) -> Relaxed:
-    """The local solve and a relaxation on a domain that no cut-off has narrowed."""
-    tracker, relaxed = context.tracker, Relaxed(-math.inf)
-    jobs = {"local": (solve_locally, ()), "relax": (relax, (relaxation, domain, batched))}
-    for tag, (function, arguments) in jobs.items():
-        context.submit(tag, function, *arguments)
-    while context.executor.pending:
-        done = context.wait()
-        if done.error is not None and done.tag in jobs:
-            function, arguments = jobs.pop(done.tag)
-            context.submit(done.tag, function, *arguments)
-        elif done.tag == "local":
-            tracker.offer_dispatch(done.value)
-            tracker.emit("local")
-        elif done.value is not None:
-            relaxed = done.value
-            tracker.offer_bound(relaxed.bound, "certified")
-            if relaxed.bound == math.inf:
-                context.executor.cancel()
-    if tracker.state.dispatch is None and relaxed.start:
-        tracker.offer_dispatch(context.call(solve_locally, relaxed.start))
-    tracker.emit("relax", box=domain.box(context.problem.graph))
+def _complete(problem: Problem, box: Box) -> tuple[Graph, Domain]:
+    graph = Graph.with_cliques(problem.network)
+    return graph, propagate(graph, limit_by_ratings(graph, Domain.of(graph, box)))
+
+
+def add_cliques(context: Context, box: Box) -> Domain:
+    """Move the run to a graph with cliques, and return what the box implies on its edges."""
+    graph, domain = context.call(_complete, box) or _complete(Problem(context.graph), box)
+    context.use_graph(graph)
+    return domain
+
+
+def clarabel_seconds(graph: Graph) -> float:
+    """About how long Clarabel takes over the SDP, as measured on networks of 5 to 300 buses."""
+    return float(2.5e-6 * sum(len(c) * c.shape[1] ** 5 for c in graph.cliques) + 5e-4 * graph.pairs)
+
+
+def bound(context: Context, relaxation: str, domain: Domain, batched: bool = False) -> Relaxed:
+    """Solve a relaxation on a domain that holds the incumbent, if there is one, and offer its bound."""
+    relaxed = context.call(relax, relaxation, domain, batched) or Relaxed(-math.inf)
+    context.tracker.offer_bound(relaxed.bound, "certified")
     return relaxed
+
+
+def finish_root(context: Context, relaxed: Relaxed, domain: Domain) -> None:
+    """Wait for the local solve. If it failed, try again from the relaxation's solution."""
+    context.finish()
+    if context.tracker.state.dispatch is None and relaxed.start:
+        context.tracker.offer_dispatch(context.call(solve_locally, relaxed.start))
+    context.tracker.emit("relax", box=None if domain.empty else domain.box(context.graph))

@@ -2,25 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from pyamp.execution import Done
 from pyamp.network import Ints
 from pyamp.port.models.domain import Domain, coordinates, propagate
 from pyamp.port.search.batch import Batch, Tightened, farthest, room, run_batch, unseen
 from pyamp.port.search.context import Context
+from pyamp.port.search.root import bound
 
 _BATCH = {False: 16, True: 64}
 """Targets in a batch, for Clarabel and for the batched solver: enough that setting up is a small share."""
-
-
-@dataclass(frozen=True, eq=False)
-class Sent:
-    """The tag of a batch."""
-
-    targets: Ints
 
 
 class Tightener:
@@ -28,58 +21,62 @@ class Tightener:
 
     def __init__(self, context: Context, domain: Domain, *, propagates: bool = False) -> None:
         self.domain, self.empty = domain, False
-        self.solved, self.seconds = 0, 0.0
+        self.running = np.zeros(len(domain.lower), np.int64)
+        """For each range, how many of its targets are with a worker."""
+        self.gain = np.full(len(domain.lower), 0.3)
+        """For each range, the share of its width that it lost when it was last tightened."""
         self._context, self._propagates = context, propagates
         point = context.tracker.state.dispatch
-        guess = coordinates(context.problem.graph, point).lower if point else np.clip(0.0, domain.lower, domain.upper)
-        self.guesses, self._seen = np.repeat(guess, 2), unseen(domain)
+        guess = coordinates(context.graph, point).lower if point else np.clip(0.0, domain.lower, domain.upper)
+        self._guesses, self._seen = np.repeat(guess, 2), unseen(domain)
         self._waiting: Ints = np.zeros(0, np.int64)
-        self._retry: list[int] = []
-        self._running = 0
 
-    def begin(self, relaxation: str, targets: Ints, *, near: float, gap: float, batched: bool = False) -> None:
-        """Start a round; see `Batch` for the arguments."""
-        self.guesses = np.where(np.isfinite(self._seen), self._seen, self.guesses)
+    def begin(self, relaxation: str, targets: Ints, *, near: float, gap: float, batched: bool) -> None:
+        """Start a round, of which the last may still have batches running. See `Batch` for the arguments."""
         self._seen, self._waiting = unseen(self.domain), targets
         self._relaxation, self._near, self._gap, self._batched = relaxation, near, gap, batched
-
-    @property
-    def exhausted(self) -> bool:
-        """Whether the round's last batch has come back."""
-        self._waiting = self._waiting[room(self.domain, self._seen)[self._waiting] > self._near]
-        return not (self._running or self._retry or len(self._waiting))
+        self.gain[targets // 2] = 0.0
 
     def feed(self) -> bool:
-        """Give every free worker a batch, and say whether the round goes on."""
-        context, executor = self._context, self._context.executor
-        while not self.empty and executor.pending < executor.workers:
+        """Give every free worker a batch, and say whether targets are still waiting."""
+        while not self.empty:
             self._waiting = self._waiting[room(self.domain, self._seen)[self._waiting] > self._near]
-            share = -(-len(self._waiting) // executor.workers)
-            count = min(_BATCH[self._batched], -(-share // 8) * 8 if self._batched else share)
-            if self._retry:
-                chosen = np.array([self._retry.pop()])
-            elif count:
-                chosen, self._waiting = self._waiting[:count], self._waiting[count:]
-            else:
-                break
-            settings = self.guesses, self._near, self._gap, self._batched
-            context.submit(Sent(chosen), run_batch, Batch(self._relaxation, self.domain, context.cutoff, chosen, *settings))
-            self._running += 1
-        return not self.empty and not self.exhausted
+            if not len(self._waiting) or not self._context.has_free_worker:
+                return bool(len(self._waiting))
+            share = -(-len(self._waiting) // max(self._context.executor.workers, 1))
+            count = min(_BATCH[self._batched], max(share, 32) if self._batched else share)
+            self._send(self._waiting[:count])
+            self._waiting = self._waiting[count:]
+        return False
 
-    def absorb(self, done: Done) -> None:
+    def conclude_empty(self) -> None:
+        """No point is within the cut-off. With an incumbent, only tolerances may explain that: check."""
+        context = self._context
+        if context.tracker.state.dispatch is not None:
+            bound(context, self._relaxation, self.domain, self._batched)
+        context.tracker.offer_bound(context.cutoff, "certified")
+
+    def _send(self, targets: Ints) -> None:
+        settings = self._guesses.copy(), self._near, self._gap, self._batched
+        batch = Batch(self._relaxation, self.domain, self._context.cutoff, targets, *settings)
+        np.add.at(self.running, targets // 2, 1)
+        self._context.submit(partial(self._absorb, batch), run_batch, batch, retry=False)
+
+    def _absorb(self, batch: Batch, result: Tightened | None) -> None:
         """Take in a finished batch. If its worker died, its targets are tried once more, each alone."""
-        self._running -= 1
-        result: Tightened | None = done.value
+        targets = batch.targets
+        np.add.at(self.running, targets // 2, -1)
         if result is None:
-            self._retry += done.tag.targets.tolist() if len(done.tag.targets) > 1 else []
+            for target in targets if len(targets) > 1 else ():
+                self._send(np.array([target]))
             return
-        self.solved, self.seconds = self.solved + result.solved, self.seconds + result.seconds
         narrowed = self.domain & result.domain if result.domain else None
         if narrowed and self._propagates:
-            narrowed = propagate(self._context.problem.graph, narrowed)
-        if narrowed is None or narrowed.empty:
+            narrowed = propagate(self._context.graph, narrowed)
+        if result.domain is None or narrowed is None or narrowed.empty:
             self.empty = True
-            self._context.executor.cancel()
-        else:
-            self.domain, self._seen = self._context.with_incumbent(narrowed), farthest(self._seen, result.seen)
+            return
+        ranges = np.unique(targets // 2)
+        self.gain[ranges] += 1 - result.domain.width[ranges] / batch.domain.width[ranges]
+        self.domain, self._seen = self._context.with_incumbent(narrowed), farthest(self._seen, result.seen)
+        self._guesses[targets] = np.where(np.isfinite(result.seen), result.seen, self._guesses)[targets]

@@ -7,13 +7,14 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pyamp.network import Floats
 from pyamp.port.models.domain import Domain
 from pyamp.port.search.context import Context
-from pyamp.port.search.node import Explored, explore, P
+from pyamp.port.search.node import Explored, P, explore
 
 _MEMORY = 16e6
 """Bytes of open nodes beyond which the search finishes subtrees before it opens new ones."""
@@ -24,7 +25,6 @@ class Node:
     bound: float
     domain: Domain
     depth: int = 0
-    crashed: bool = False
     split: int = -1
 
 
@@ -53,27 +53,27 @@ class Tree:
             "node_upper": np.array([node.domain.upper for node in nodes]),
         }
 
-    def search(self, batched: Callable[[], bool], report: Callable[[], None]) -> None:
+    def search(self, report: Callable[[], None]) -> None:
         """Go on until the gap closes or no node can be split. `report` is called about once a second."""
-        context, executor, reported = self._context, self._context.executor, time.monotonic()
+        context, reported = self._context, time.monotonic()
         while not context.settled and (self._open or self._running):
-            while self._open and executor.pending < executor.workers:
+            while self._open and context.has_free_worker:
                 node = self._pop()
                 self._explored += 1
                 locally = self._explored < 8 or self._explored % 16 == 0 or context.cutoff == math.inf
-                context.submit(node, explore, node.domain, context.good_enough, batched(), locally)
+                arguments = node.domain, context.good_enough, context.batched(0.1), locally
+                context.submit(partial(self._settle, node), explore, *arguments)
                 self._closed = min(self._closed, context.good_enough)
                 self._running.add(node)
-            done = context.wait()
-            self._settle(done.tag, done.value)
-            self._running.remove(done.tag)
+            context.step()
             bounds = [self._closed, *(node.bound for node in (*self._open[:1], *self._running))]
             context.tracker.offer_bound(min(bounds), "certified", context.cutoff)
             if time.monotonic() - reported > 1 + len(self._open) / self._capacity * 4:
                 report()
                 reported = time.monotonic()
         report()
-        if P.get("say"): print("nodes", self._explored)
+        if P.get("say"):
+            print("nodes", self._explored)
 
     def _pop(self) -> Node:
         if len(self._open) < self._capacity:
@@ -84,10 +84,8 @@ class Tree:
         bisect.insort(self._open, node, key=lambda other: other.bound)
 
     def _settle(self, node: Node, found: Explored | None) -> None:
-        """Replace a node by its children. One whose worker died is tried once more, and then split unseen."""
-        if found is None and not node.crashed:
-            self._push(Node(node.bound, node.domain, node.depth, crashed=True))
-            return
+        """Replace a node by its children. One that crashes its workers keeps the bound that it has."""
+        self._running.remove(node)
         if found is None:
             self._closed = min(self._closed, node.bound)
             return
@@ -106,7 +104,11 @@ class Tree:
         low, high = found.domain.lower[k], found.domain.upper[k]
         middle = (low + high) / 2
         mix = P.get("mix", 0.5)
-        cut = middle if found.position is None else middle + mix * (np.clip(found.position[k], low, high) - middle)
+        cut = (
+            middle
+            if found.position is None
+            else middle + mix * (np.clip(found.position[k], low, high) - middle)
+        )
         left, right = found.domain.copy(), found.domain.copy()
         left.upper[k] = right.lower[k] = cut
         for child in (left, right):

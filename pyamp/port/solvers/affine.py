@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyamp.network import Bools, Floats, Ints
 
@@ -42,7 +43,7 @@ class Affine:
             self.constant + other.constant,
         )
 
-    def __mul__(self, factor: Floats | float) -> Affine:
+    def __mul__(self, factor: NDArray[Any] | float) -> Affine:
         by_row = factor[:, None] if isinstance(factor, np.ndarray) else factor
         return Affine(self.column, self.weight * by_row, self.constant * factor)
 

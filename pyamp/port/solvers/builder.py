@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pyamp.network import Floats, Ints
-from pyamp.port.solvers.affine import Affine
+from pyamp.port.solvers.affine import Affine, stack
 from pyamp.port.solvers.conic import ROUNDING, Cones, ConicProgram
 
 _LEAST_SCALE = 1e-9
@@ -42,15 +42,26 @@ class Builder:
         centre = np.where(scale < largest_scale, (lower + upper) / 2, np.clip(0.0, lower, upper))
         return self._add(name, lower, upper, centre, scale)
 
-    def weights(self, name: Hashable, groups: int, size: int, *, binary: bool = False) -> Affine:
+    def weights(self, name: Hashable, groups: int, size: int) -> Affine:
         """`groups` consecutive sets of `size` non-negative variables that each sum to one."""
         zero, one = np.zeros(groups * size), np.ones(groups * size)
         weights = self._add(name, zero, one, zero, one)
-        if binary:
-            self._binary.append(weights.column[:, 0])
         self.nonnegative(weights)
         self.zero(weights.combine(one.reshape(groups, size)) - 1.0)
         return weights
+
+    def choice(self, name: Hashable, size: int) -> Affine:
+        """`size` expressions, of which one is 1 and the others are 0.
+
+        Binary k says that the choice comes after k, so that branching on it parts the choices into two runs.
+        """
+        zero, one = np.zeros(size - 1), np.ones(size - 1)
+        later = self._add(name, zero, one, zero, one)
+        self._binary.append(later.column[:, 0])
+        steps = stack([Affine.of(np.ones(1)), later, Affine.of(np.zeros(1))])
+        chosen = steps[:-1] - steps[1:]
+        self.nonnegative(chosen)
+        return chosen
 
     def zero(self, expression: Affine) -> None:
         self._append(Cones("zero", len(expression)), expression)
@@ -62,7 +73,7 @@ class Builder:
         self.sums_within([(np.arange(len(expression)), expression)], lower, upper)
 
     def sums_within(self, parts: Sequence[tuple[Ints, Affine]], lower: Floats, upper: Floats) -> None:
-        """Row r, the sum of the entries that `parts` send to r, lies in a range, whose ends may be infinite."""
+        """Row r, the sum of the entries that `parts` send to r, lies in a range; its ends may be infinite."""
         fixed = lower == upper
         for kind, chosen, sign, end in (
             ("zero", fixed, 1.0, lower),

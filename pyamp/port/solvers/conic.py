@@ -38,9 +38,9 @@ class Cones:
         return math.isqrt(self.rows)
 
 
-def depth(cones: Cones, block: Floats) -> Floats:
+def depth(cones: Cones, block: Floats) -> NDArray[np.floating]:
     """How far inside its cone each vector along the last axis lies; negative outside."""
-    least: Floats
+    least: NDArray[np.floating]
     if cones.kind == "second-order":
         least = block[..., 0] - np.linalg.norm(block[..., 1:], axis=-1)
     elif cones.kind == "hermitian":
@@ -77,11 +77,10 @@ def _push_inside(cones: Cones, block: Floats) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Certificates:
-    """For each objective, a proof that it is ≥ bound + Σ |reduced| · (the distance of x from its cheaper end)."""
+    """A lower bound on each objective, and the dual vector that proves it."""
 
     bound: Floats
     """+∞ where the program is proved to have no feasible point."""
-    reduced: Floats
     dual: Floats
 
 
@@ -126,10 +125,12 @@ class ConicProgram:
             _push_inside(cones, block)
         pull, fixed = (self._transpose @ z.T).T, -(z @ self.offset) - np.abs(z) @ self.noise
         reduced, reach = self.gradients(objectives) - pull, np.maximum(-self.lower, self.upper)
-        size = np.abs(objectives.constant) + (np.abs(objectives.weight) * reach[objectives.column]).sum(axis=1)
+        size = np.abs(objectives.constant) + (np.abs(objectives.weight) * reach[objectives.column]).sum(
+            axis=1
+        )
         bound = objectives.constant + fixed + self._least(reduced) - ROUNDING * size
         bound = np.where(np.isfinite(bound), bound, -np.inf)
-        return Certificates(np.where(fixed + self._least(-pull) > 0, np.inf, bound), reduced, z)
+        return Certificates(np.where(fixed + self._least(-pull) > 0, np.inf, bound), z)
 
     def _least(self, gradients: Floats) -> Floats:
         least: Floats = np.minimum(gradients * self.lower, gradients * self.upper).sum(axis=1)

@@ -24,7 +24,8 @@ def solve(task: MipTask) -> MipAnswer:
         else:
             raise SolverError(f"Gurobi failed: {error}") from None
         raise UnavailableError(
-            f"Gurobi refused to run: {cause}; point GRB_LICENSE_FILE at a full licence, or use mip_solver='scip'"
+            f"Gurobi refused to run: {cause}; "
+            "point GRB_LICENSE_FILE at a full licence, or use mip_solver='scip'"
         ) from None
 
 

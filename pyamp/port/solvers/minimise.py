@@ -43,7 +43,9 @@ class Minimiser:
 
             self.solver = ClarabelSolver(program)
 
-    def minimise(self, objectives: Affine, unit: Floats, gap: float, ceiling: Floats | float = np.inf) -> Minima:
+    def minimise(
+        self, objectives: Affine, unit: Floats, gap: float, ceiling: Floats | float = np.inf
+    ) -> Minima:
         """`unit` is about how much each objective can vary, and `gap` is a share of it."""
         gradients = self.program.gradients(objectives) / unit[:, None]
         x, duals = self.solver.solve(gradients, gap, (ceiling - objectives.constant) / unit)

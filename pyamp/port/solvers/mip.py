@@ -25,7 +25,7 @@ class MipTask:
     seconds: float = math.inf
 
     def cones(self, linear: Callable[[list[float], list[int]], Any]) -> Iterator[tuple[ConeKind, list[Any]]]:
-        """Each cone's kind and rows. `linear(coefficients, columns)` makes a sum in the solver's own terms."""
+        """Each cone's kind and rows. `linear(coefficients, columns)` makes a sum in the solver's terms."""
         matrix, row = self.program.matrix.tocsr(), 0
         for cones in self.program.cones:
             for _ in range(cones.count):

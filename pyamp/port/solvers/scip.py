@@ -10,18 +10,24 @@ from pyscipopt import quicksum
 
 from pyamp.port.solvers.mip import MipAnswer, MipTask
 
+_SETTINGS = {
+    # Cones are met by outer approximation. SCIP's own Ipopt can abort a process that has CasADi's loaded.
+    "nlp/disable": True,
+    "constraints/nonlinear/sepafreq": 1,
+    # The time goes into proving the bound, for which plain, cheap nodes serve best.
+    "branching/relpscost/maxreliable": 1,
+    "conflict/enable": False,
+    "constraints/linear/propfreq": 0,
+    "lp/pricing": "d",
+}
+
 
 def solve(task: MipTask) -> MipAnswer:
     model, program = pyscipopt.Model(), task.program
     model.hideOutput()
-    # Cones are met by outer approximation. SCIP's own Ipopt can abort a process that has CasADi's loaded.
-    model.setParam("nlp/disable", True)
-    model.setParam("constraints/nonlinear/assumeconvex", False)
-    model.setParam("limits/absgap", task.absolute_gap)
-    model.setParam("limits/time", min(task.seconds, 1e20))
-    import os
-
-    exec(os.environ.get("SCIPX", ""))
+    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+    model.setParams(_SETTINGS | {"limits/absgap": task.absolute_gap, "limits/time": min(task.seconds, 1e20)})
     binary = set(program.binary.tolist())
     x = [
         model.addVar(vtype="B") if k in binary else model.addVar(lb=low, ub=high)

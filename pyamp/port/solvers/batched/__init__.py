@@ -6,9 +6,14 @@ This one eliminates all cones first and shares every index computation among the
 its dual vectors are certified like any other solver's.
 """
 
+import os
 from pathlib import Path
 
 
 def seconds_to_start() -> float:
     """Roughly what a process pays for its first solve: it loads the machine code, or has to compile it."""
-    return 0.6 if any(Path(__file__).parent.glob("__pycache__/iterate.*.nbi")) else 7.0
+    # Asking Numba where its cache is would cost half of that.
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    elsewhere = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(home, "numba"))
+    folders = Path(__file__).with_name("__pycache__"), *elsewhere.glob("batched_*")
+    return 0.6 if any(any(folder.glob("iterate.*.nbi")) for folder in folders) else 7.0

@@ -12,13 +12,12 @@ from pyamp.port.solvers.batched.lanes import all_less, entry, fill, if_less, mag
 from pyamp.port.solvers.batched.layout import Assembly, Rows
 from pyamp.port.solvers.batched.ldl import Pattern
 
-
 _ITERATIONS = 80
 _TO_BOUNDARY = 0.95
 
 
 class Goal(NamedTuple):
-    """A lane ends when it is feasible and solved to `gap`, when its bound passes `ceiling`, or when it stalls."""
+    """A lane ends when it is feasible and solved to `gap`, has a bound above `ceiling`, or stalls."""
 
     gradient: Floats
     ceiling: Floats
@@ -41,16 +40,28 @@ def workspace_rows(rows: Rows, pattern: Pattern) -> int:
 
 @entry
 def iterate(
-    rows: Rows, assembly: Assembly, pattern: Pattern, goal: Goal, point: Iterate, best: Floats, workspace: Floats
+    rows: Rows,
+    assembly: Assembly,
+    pattern: Pattern,
+    goal: Goal,
+    point: Iterate,
+    best: Floats,
+    workspace: Floats,
 ) -> int:
-    """Improve `point` in place, keep in `best` the dual vector with the best bound, and count the iterations."""
+    """Improve `point` in place, keep the best dual vector in `best`, and count the iterations."""
     n, m, w = len(pattern.sign), len(rows.offset), vector(workspace)
-    by_row = shift(w, 4 * n)
-    x, s, z, best_z, gradient = vector(point.x), vector(point.s), vector(point.z), vector(best), vector(goal.gradient)
+    by_row, factor = shift(w, 4 * n), shift(w, 4 * n + 7 * m)
+    x, s, z, best_z, gradient = (
+        vector(point.x),
+        vector(point.s),
+        vector(point.z),
+        vector(best),
+        vector(goal.gradient),
+    )
     dx, reduced, ds, dz, residual = w, shift(w, n), by_row, shift(by_row, m), shift(by_row, 2 * m)
     state = newton.State(
         x, dx, reduced, shift(w, 2 * n), shift(w, 3 * n), s, z, ds, dz, residual,
-        shift(by_row, 3 * m), shift(by_row, 5 * m), shift(by_row, 7 * m), shift(by_row, 7 * m + len(pattern.row)),
+        shift(by_row, 3 * m), shift(by_row, 5 * m), factor, shift(factor, len(pattern.row)),
     )  # fmt: skip
     degree = float(rows.linear - rows.equalities)
     for order in rows.cone_order:
@@ -81,7 +92,9 @@ def iterate(
             for i in range(m):
                 best_z[i] = if_less(0.5, better, z[i], best_z[i])
         error = magnitude(value - best_bound) + drift
-        stalls = if_less(error, least_error * 0.97, 0.0, if_less(slackness, 0.1 * error, stalls + 1.0, stalls))
+        stalls = if_less(
+            error, least_error * 0.97, 0.0, if_less(slackness, 0.1 * error, stalls + 1.0, stalls)
+        )
         least_error = if_less(error, least_error, error, least_error)
         active = if_less(infeasibility, 1e-12, if_less(error, goal.gap, 0.0, active), active)
         active = if_less(best_bound, vector(goal.ceiling)[0], if_less(stalls, 6.0, active, 0.0), 0.0)
@@ -99,7 +112,9 @@ def iterate(
                 ratio, shorter = predicted / slackness, if_less(primal, dual, primal, dual)
                 centring = if_less(ratio, 1.0, ratio * ratio, 1.0)
                 centring = if_less(centring, goal.least_centring, goal.least_centring, centring)
-                newton.aim(rows, state, centring * slackness / degree, if_less(shorter, 0.2, shorter * 5, 1.0))
+                newton.aim(
+                    rows, state, centring * slackness / degree, if_less(shorter, 0.2, shorter * 5, 1.0)
+                )
             newton.direction(rows, pattern, state, infeasible, corrector > 0)
             share = _TO_BOUNDARY if corrector else 1.0
             primal = newton.longest_step(rows, s, ds, active / share, state.scratch) * share

@@ -71,7 +71,9 @@ def _widen(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]
 
 def _define(function: Any, instruction: str) -> None:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*_widen(context, builder, signature, values), flags=("contract",))
+        return getattr(builder, instruction)(
+            *_widen(context, builder, signature, values), flags=("contract",)
+        )
 
     type_callable(function)(lambda context: lambda a, b: _lanes if _lanes in (a, b) else None)
     for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
@@ -84,7 +86,9 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda context, builder, signature, values: emit(builder, *_widen(context, builder, signature, values))
+    return lambda context, builder, signature, values: emit(
+        builder, *_widen(context, builder, signature, values)
+    )
 
 
 def _llvm(builder: Any, name: str, result: Any, value: Any) -> Any:

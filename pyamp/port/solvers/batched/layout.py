@@ -60,15 +60,20 @@ class Layout:
         position, self.pattern = _analyse(system, columns, balance)
         self.position = position[:columns]
 
-        matrix = sparse.csr_array((matrix.data, position[matrix.indices], matrix.indptr), (matrix.shape[0], size))
+        matrix = sparse.csr_array(
+            (matrix.data, position[matrix.indices], matrix.indptr), (matrix.shape[0], size)
+        )
         matrix.sort_indices()
         self.rows = Rows(
-            *_index(matrix.indptr, matrix.indices),
+            _index(matrix.indptr),
+            _index(matrix.indices),
             matrix.data,
             self.to_hermitian @ program.offset,
             equalities,
             linear,
-            *_index(position[columns:], cone_start, orders),
+            _index(position[columns:]),
+            _index(cone_start),
+            _index(orders),
         )
         self.assembly = self._assembly(row, group)
 
@@ -82,16 +87,25 @@ class Layout:
         cone_columns = np.searchsorted(unique, np.arange(len(rows.cone_order) + 1) * size)
         local = (row[first:] - rows.cone_start[cone])[order]
 
-        head, split = rows.column[: rows.start[rows.equalities]], rows.start[rows.equalities : rows.linear + 1]
+        head, split = (
+            rows.column[: rows.start[rows.equalities]],
+            rows.start[rows.equalities : rows.linear + 1],
+        )
         partner = rows.multiplier[row[: len(head)]]
         ends = np.column_stack((np.minimum(head, partner), np.maximum(head, partner))).ravel()
         members = np.concatenate((ends, rows.column[len(head) : first], unique % size))
         bounds = np.r_[np.arange(0, len(ends), 2), split[:-1] + len(head), cone_columns + first + len(head)]
         counts = np.diff(bounds)
         place = np.empty(int((counts * (counts + 1) // 2).sum()), np.uint32)
-        _locate(*_index(bounds, members), self.pattern.start, self.pattern.row, place)
+        _locate(_index(bounds), _index(members), self.pattern.start, self.pattern.row, place)
         place = np.concatenate((place[1 : 3 * len(head) : 3], place[3 * len(head) :]))
-        return Assembly(*_index(cone_columns, np.r_[start, len(key)], local), rows.value[first:][order], place)
+        return Assembly(
+            _index(cone_columns),
+            _index(np.r_[start, len(key)]),
+            _index(local),
+            rows.value[first:][order],
+            place,
+        )
 
 
 @entry
@@ -108,8 +122,8 @@ def _locate(bounds: Index, members: Index, start: Index, row: Index, place: Inde
                 found += 1
 
 
-def _index(*arrays: Any) -> list[Index]:
-    return [np.ascontiguousarray(array, np.uint32) for array in arrays]
+def _index(array: Any) -> Index:
+    return np.ascontiguousarray(array, np.uint32)
 
 
 def _as_hermitian(program: ConicProgram) -> tuple[sparse.csr_array, Ints]:
@@ -156,17 +170,24 @@ def _analyse(system: sparse.csr_array, columns: int, balance: sparse.csr_array) 
     position = np.argsort(order)
 
     permuted = system[order]
-    start, column = _index(permuted.indptr, position[permuted.indices])
+    start, column = _index(permuted.indptr), _index(position[permuted.indices])
     parent, mark, count = np.zeros((3, size), np.uint32)
     walk_rows(start, column, parent, mark, count, count[:0])
-    (factor_start,) = _index(np.r_[0, np.cumsum(count)])
+    factor_start = _index(np.r_[0, np.cumsum(count)])
     row = np.empty(factor_start[-1], np.uint32)
     walk_rows(start, column, parent, mark, factor_start[:-1].copy(), row)
     owner = np.repeat(np.arange(size), count)
     left = np.flatnonzero(row != owner)
     left = left[np.argsort(row[left], kind="stable")]
     left_start = np.searchsorted(row[left], np.arange(size + 1))
-    pattern = Pattern(factor_start, row, *_index(left_start, owner[left], left), np.where(order < columns, 1.0, -1.0))
+    pattern = Pattern(
+        factor_start,
+        row,
+        _index(left_start),
+        _index(owner[left]),
+        _index(left),
+        np.where(order < columns, 1.0, -1.0),
+    )
     if len(_last) >= 4:
         _last.clear()
     _last[key] = position, pattern

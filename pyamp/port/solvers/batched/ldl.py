@@ -29,7 +29,7 @@ class Pattern(NamedTuple):
 
 @entry
 def walk_rows(start: Index, column: Index, parent: Index, mark: Index, cursor: Index, row: Index) -> None:
-    """Advance `cursor[j]` once for each entry of column j of the factor, noting its row unless `row` is empty.
+    """Advance `cursor[j]` for each entry of the factor's column j, noting its row unless `row` is empty.
 
     `start` and `column` give the matrix by rows. `parent` is the elimination tree, zero where not yet known.
     """

@@ -18,7 +18,7 @@ _REGULARISATION = 1e-11
 
 
 class State(NamedTuple):
-    """Vectors over the unknowns of the Newton system, over the rows, and over the entries of full matrices."""
+    """Vectors over the unknowns of the Newton system, the rows, and the entries of full matrices."""
 
     x: Vector
     dx: Vector
@@ -51,7 +51,7 @@ def multiply(rows: Rows, x: Vector, base: Vector, out: Vector) -> None:
 
 
 @inner
-def add_transposed(rows: Rows, first: int, sign: float, z: Vector, out: Vector) -> None:
+def add_transposed(rows: Rows, first: int | np.int64, sign: float, z: Vector, out: Vector) -> None:
     """out += sign · matrixᵀ · z, over the rows from `first` on."""
     start, column, value = rows.start, rows.column, rows.value
     for i in range(first, len(rows.offset)):
@@ -125,7 +125,7 @@ def aim(rows: Rows, state: State, centre: Lanes, trust: Lanes) -> None:
 
 
 @inner
-def _dual_step(rows: Rows, state: State, ds: Vector, moves: bool, aimed: bool) -> None:
+def _dual_step(rows: Rows, state: State, ds: Vector, moves: bool | np.bool_, aimed: bool) -> None:
     """dz = -Z - (Z ds + wanted) S⁻¹. In the cones, ds counts only if it `moves`."""
     z, dz = state.z, state.dz
     for i in range(rows.equalities, rows.linear):

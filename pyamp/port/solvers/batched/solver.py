@@ -18,7 +18,7 @@ _EASING = 1e-9
 
 
 class BatchedSolver:
-    """Finds one well-centred feasible point, and starts every objective from it: that halves the iterations."""
+    """Starts every objective from one well-centred feasible point, which halves the iterations."""
 
     width = WIDTH
 
@@ -65,5 +65,7 @@ class BatchedSolver:
         goal = Goal(allocate(len(self._lower)), allocate(1), self._lower, self._upper, gap, least_centring)
         goal.gradient[layout.position, :count] = gradients.T
         goal.ceiling[0, :count], goal.ceiling[0, count:] = ceiling, -np.inf
-        self.iterations += iterate(self._rows, layout.assembly, layout.pattern, goal, point, best, self._workspace)
+        self.iterations += iterate(
+            self._rows, layout.assembly, layout.pattern, goal, point, best, self._workspace
+        )
         return point, (layout.to_hermitian.T @ best[:, :count]).T
