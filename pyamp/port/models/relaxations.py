@@ -14,6 +14,8 @@ from pyamp.port.models.voltages import Voltages
 from pyamp.port.solvers.affine import Affine
 from pyamp.port.solvers.builder import Builder
 
+CONES, SDP = "compact", "compact-sdp"
+
 _WIDEST = np.pi / 2
 """Cuts are added on edges whose angle is known to within this many radians either way."""
 
@@ -125,7 +127,7 @@ RELAXATIONS = {
     "qc-rmc": _qc_rmc,
     "qc-conv": _qc_conv,
     "sdp": _sdp,
-    "compact": _compact,
-    "compact-sdp": _compact_sdp,
+    CONES: _compact,
+    SDP: _compact_sdp,
 }
 """The last three need a domain that `propagate` has filled in. The compact ones serve `method="auto"`."""

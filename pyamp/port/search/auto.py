@@ -11,10 +11,11 @@ from pyamp.box import Box
 from pyamp.engine import Stage
 from pyamp.network import Floats
 from pyamp.port.models.domain import Domain
+from pyamp.port.models.relaxations import CONES, SDP
 from pyamp.port.search import root
 from pyamp.port.search.bounding import Relaxed
 from pyamp.port.search.context import Context
-from pyamp.port.search.focus import LEVELS, SDP, Focus
+from pyamp.port.search.focus import LEVELS, Focus
 from pyamp.port.search.local import solve_locally
 from pyamp.port.search.tree import Tree
 
@@ -64,14 +65,20 @@ def solve(context: Context) -> None:
         level += 1
     if not context.settled:
         tree = Tree(context, focus.domain, saved)
-        tree.search(lambda: report("branch", tree.state()))
+        tree.search(_for_nodes(context, focus.domain), lambda: report("branch", tree.state()))
+
+
+def _for_nodes(context: Context, domain: Domain) -> str:
+    """The SDP, unless cones alone leave hardly more gap: their nodes are several times cheaper."""
+    cones, sdp = (root.bound(context, kind, domain, context.batched(0.0)).bound for kind in (CONES, SDP))
+    return CONES if sdp - cones < 0.1 * (context.tracker.state.upper_bound - sdp) else SDP
 
 
 def _first_bound(context: Context, domain: Domain) -> Relaxed:
     graph = context.graph
     batched = context.batched(root.clarabel_seconds(graph))
     if graph.buses > _LARGE:
-        relaxed = root.bound(context, "compact", domain, batched)
+        relaxed = root.bound(context, CONES, domain, batched)
         context.tracker.emit("relax")
         if context.settled:
             return relaxed

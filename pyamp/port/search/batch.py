@@ -65,6 +65,10 @@ def probe_all(model: Model, minimiser: Minimiser, batch: Batch) -> Tightened:
     return Tightened(_keep_width(result, domain), seen)
 
 
+def both_ends(ranges: Ints) -> Ints:
+    return np.column_stack((2 * ranges, 2 * ranges + 1)).ravel()
+
+
 def unseen(domain: Domain) -> Floats:
     return np.tile([np.inf, -np.inf], len(domain.lower))
 

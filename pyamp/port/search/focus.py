@@ -8,17 +8,16 @@ import numpy as np
 
 from pyamp.network import Bools, Ints
 from pyamp.port.models.domain import Domain
-from pyamp.port.search.batch import is_adjustable
+from pyamp.port.models.relaxations import CONES, SDP
+from pyamp.port.search.batch import both_ends, is_adjustable
 from pyamp.port.search.bounding import Relaxed, relax
 from pyamp.port.search.context import Context
 from pyamp.port.search.local import solve_locally
-from pyamp.port.search.node import P
+from pyamp.port.search.probe import ranges_of
 from pyamp.port.search.tightening import Tightener
 
-SDP = "compact-sdp"
-
-LEVELS = (("compact", P.get("s0", 0.25), 0.5), (SDP, P.get("s1", 0.04), 0.9))
-"""Each relaxation is used until a sweep takes less than this share off the ranges and leaves this much gap."""
+LEVELS = ((CONES, 0.25, 0.5), (SDP, 0.04, 0.9))
+"""Each relaxation serves until a sweep takes less than this share off the ranges and leaves this much gap."""
 
 
 class Focus:
@@ -37,9 +36,7 @@ class Focus:
     def run(self, level: int) -> None:
         """Tighten on one of `LEVELS` until it stalls or the run is settled."""
         context, tightener, (relaxation, least_gain, most_gap) = self._context, self._tightener, LEVELS[level]
-        graph = context.graph
-        edge = np.arange(graph.edges) < (graph.edges if relaxation == SDP else graph.pairs)
-        usable = np.r_[np.ones(graph.buses, bool), edge, edge]
+        usable = ranges_of(context.graph, relaxation)
         tightener.gain[:] = 0.3
         while self._going:
             gap, swept, left = context.tracker.gap, np.zeros(len(usable), bool), usable.sum()
@@ -50,11 +47,6 @@ class Focus:
                 self._round(relaxation, ranges)
                 swept[ranges], left = True, left - len(ranges)
             gains = tightener.gain[swept & (tightener.running == 0)]
-            if P.get("say"):
-                print(
-                    f"sweep level {level} gain {gains.mean():.3f} n {swept.sum()} gap {100 * context.tracker.gap:.4f} t {context.tracker.state.seconds:.1f} check {self._latest.seconds:.2f}",
-                    flush=True,
-                )
             if gains.sum() <= least_gain * len(gains) and not context.tracker.gap < most_gap * gap:
                 break
         if tightener.empty:
@@ -74,7 +66,7 @@ class Focus:
         tightener, blame = self._tightener, self._latest.blame
         priority = self._age * (tightener.gain + 0.02) * (1.0 if blame is None else np.sqrt(blame + 1e-3))
         free = np.flatnonzero(usable & (tightener.running == 0) & is_adjustable(self.domain))
-        count = max(P.get("K", 64), 32 * self._context.executor.workers, usable.sum() // P.get("div", 12))
+        count = max(64, 32 * self._context.executor.workers, int(usable.sum()) // 12)
         ranges: Ints = free[np.argsort(-priority[free], kind="stable")[:count]]
         self._age += len(ranges) / count
         self._age[ranges] = 1
@@ -82,7 +74,7 @@ class Focus:
 
     def _round(self, relaxation: str, ranges: Ints) -> None:
         """Hand out the round's batches, and return when a worker is free for the next."""
-        context, targets = self._context, np.column_stack((2 * ranges, 2 * ranges + 1)).ravel()
+        context, targets = self._context, both_ends(ranges)
         each = self._latest.seconds * (0.8 if relaxation == SDP else 0.25)
         batched = context.batched(each * len(targets) / max(context.executor.workers, 1))
         self._tightener.begin(relaxation, targets, near=0.03, gap=5e-3, batched=batched)

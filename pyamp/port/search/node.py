@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,16 +12,15 @@ from pyamp.physics import Dispatch
 from pyamp.port.models.domain import Domain, propagate
 from pyamp.port.models.problem import Problem
 from pyamp.port.models.relaxations import build
-from pyamp.port.search.batch import LEAST_WIDTH, Batch, probe_all
+from pyamp.port.search.batch import LEAST_WIDTH, Batch, both_ends, probe_all
 from pyamp.port.search.blame import blame
 from pyamp.port.search.bounding import minimise_cost, read_solution
 from pyamp.port.search.local import solve_locally
-from pyamp.port.search.probe import position
+from pyamp.port.search.probe import position, ranges_of
 from pyamp.port.solvers.minimise import Minimiser
 
-P = eval(os.environ.get("P", "{}"))
-
-RELAXATION = "compact-sdp"
+_RANGES = 32
+"""How many ranges a node tightens: those with the most blame."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,41 +30,41 @@ class Explored:
     bound: float
     domain: Domain | None = None
     scores: Floats | None = None
-    """For each range, how promising a split is."""
-    position: Floats | None = None
+    """For each range, how promising a split is; zero if it cannot be split."""
+    cuts: Floats | None = None
+    """For each range, where to split it."""
     dispatch: Dispatch | None = None
 
 
-def explore(problem: Problem, domain: Domain, cutoff: float, batched: bool, search_locally: bool) -> Explored:
-    bound, dispatch = -math.inf, None
-    for attempt in range(P.get("passes", 1) + 1):
+def explore(
+    problem: Problem, relaxation: str, domain: Domain, cutoff: float, batched: bool, search_locally: bool
+) -> Explored:
+    bound, usable = -math.inf, ranges_of(problem.graph, relaxation)
+    for tighten in (True, False):
         domain = propagate(problem.graph, domain)
         if domain.empty:
             return Explored(math.inf)
-        model = build(problem, P.get("rel", RELAXATION), domain, cutoff)
+        model = build(problem, relaxation, domain, cutoff)
         minimiser = Minimiser(model.builder.compile(), batched=batched)
         found, x = minimise_cost(minimiser, model, 1e-7, cutoff)
         bound = max(bound, found)
         if bound >= cutoff:
             return Explored(bound)
-        scores = (domain.width > LEAST_WIDTH) * (
-            np.minimum(domain.width, 1) if x is None else blame(problem, model, domain, x)
-        )
-        if attempt == P.get("passes", 1):
-            break
-        ranges = np.argsort(
-            -scores * (np.r_[np.ones(domain.buses), *[np.arange(domain.edges) < len(model.voltages.fr)] * 2])
-        )[: P.get("ranges", 32)]
-        targets = np.column_stack((2 * ranges, 2 * ranges + 1)).ravel()
-        guesses = np.column_stack((domain.lower, domain.upper)).ravel()
-        narrowed = probe_all(
-            model, minimiser, Batch(RELAXATION, domain, cutoff, targets, guesses, 0.03, 5e-3)
-        ).domain
-        if narrowed is None:
-            return Explored(math.inf)
-        domain = narrowed
+        splittable = usable & (domain.width > LEAST_WIDTH) & np.isfinite(domain.width)
+        scores = splittable * (np.minimum(domain.width, 1) if x is None else blame(problem, model, domain, x))
+        if tighten:
+            ranges = np.argsort(-scores)[:_RANGES]
+            ends = np.column_stack((domain.lower, domain.upper)).ravel()
+            batch = Batch(relaxation, domain, cutoff, both_ends(ranges[splittable[ranges]]), ends, 0.03, 5e-3)
+            narrowed = probe_all(model, minimiser, batch).domain
+            if narrowed is None:
+                return Explored(math.inf)
+            domain = narrowed
+
+    low, high = (np.where(splittable, end, 0.0) for end in (domain.lower, domain.upper))
+    middle = (low + high) / 2
     if x is None:
-        return Explored(bound, domain, scores)
-    if search_locally:
-        dispatch = solve_locally(problem, read_solution(problem, model, domain, bound, x).start)
-    return Explored(bound, domain, scores, position(model, domain, x), dispatch)
+        return Explored(bound, domain, scores, middle)
+    cuts = (middle + np.clip(np.nan_to_num(position(model, domain, x)), low, high)) / 2
+    start = read_solution(problem, model, domain, bound, x).start if search_locally else None
+    return Explored(bound, domain, scores, cuts, solve_locally(problem, start) if start else None)

@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyamp.network import Floats, Ints
+from pyamp.network import Bools, Floats, Ints
 from pyamp.port.models.domain import OUTWARD, Domain
-from pyamp.port.models.relaxations import Model
+from pyamp.port.models.graph import Graph
+from pyamp.port.models.relaxations import SDP, Model
 from pyamp.port.solvers.affine import stack
 
 
@@ -61,6 +62,12 @@ class Probes:
         step = np.select([self._direct, self._vm, self._angle], [step, root, sine], np.arcsinh(step))
         ends: Floats = self._pivot + self.sign * (step - OUTWARD)
         return ends
+
+
+def ranges_of(graph: Graph, relaxation: str) -> Bools:
+    """The ranges that one of the compact relaxations can tighten."""
+    edge = np.arange(graph.edges) < (graph.edges if relaxation == SDP else graph.pairs)
+    return np.concatenate((np.ones(graph.buses, bool), edge, edge))
 
 
 def position(model: Model, domain: Domain, x: Floats) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from pyamp.network import Floats
 from pyamp.port.models.domain import Domain
 from pyamp.port.search.context import Context
-from pyamp.port.search.node import Explored, P, explore
+from pyamp.port.search.node import Explored, explore
 
 _MEMORY = 16e6
 """Bytes of open nodes beyond which the search finishes subtrees before it opens new ones."""
@@ -26,6 +26,7 @@ class Node:
     domain: Domain
     depth: int = 0
     split: int = -1
+    """The range whose split made this node."""
 
 
 class Tree:
@@ -53,18 +54,12 @@ class Tree:
             "node_upper": np.array([node.domain.upper for node in nodes]),
         }
 
-    def search(self, report: Callable[[], None]) -> None:
+    def search(self, relaxation: str, report: Callable[[], None]) -> None:
         """Go on until the gap closes or no node can be split. `report` is called about once a second."""
         context, reported = self._context, time.monotonic()
         while not context.settled and (self._open or self._running):
             while self._open and context.has_free_worker:
-                node = self._pop()
-                self._explored += 1
-                locally = self._explored < 8 or self._explored % 16 == 0 or context.cutoff == math.inf
-                arguments = node.domain, context.good_enough, context.batched(0.1), locally
-                context.submit(partial(self._settle, node), explore, *arguments)
-                self._closed = min(self._closed, context.good_enough)
-                self._running.add(node)
+                self._start(self._pop(), relaxation)
             context.step()
             bounds = [self._closed, *(node.bound for node in (*self._open[:1], *self._running))]
             context.tracker.offer_bound(min(bounds), "certified", context.cutoff)
@@ -72,8 +67,15 @@ class Tree:
                 report()
                 reported = time.monotonic()
         report()
-        if P.get("say"):
-            print("nodes", self._explored)
+
+    def _start(self, node: Node, relaxation: str) -> None:
+        context = self._context
+        self._explored += 1
+        locally = self._explored < 8 or self._explored % 16 == 0 or context.cutoff == math.inf
+        arguments = relaxation, node.domain, context.good_enough, context.batched(0.1), locally
+        self._closed = min(self._closed, context.good_enough)
+        self._running.add(node)
+        context.submit(partial(self._settle, node), explore, *arguments)
 
     def _pop(self) -> Node:
         if len(self._open) < self._capacity:
@@ -94,22 +96,15 @@ class Tree:
         if node.split >= 0 and math.isfinite(goal - node.bound) and goal > node.bound:
             self._gain[node.split] += min((bound - node.bound) / (goal - node.bound), 1)
             self._count[node.split] += 1
-        if found.domain is None or found.scores is None:
+        if found.domain is None or found.scores is None or found.cuts is None:
             return
         if bound >= goal or not found.scores.any():
             self._closed = min(self._closed, bound)
             return
+        # Weigh each range by the share of the gap that its earlier splits closed.
         mean = (self._gain.sum() + 1e-3) / (self._count.sum() + 1)
-        k = int((found.scores * ((self._gain + mean) / (self._count + 1)) ** P.get("pc", 1)).argmax())
-        low, high = found.domain.lower[k], found.domain.upper[k]
-        middle = (low + high) / 2
-        mix = P.get("mix", 0.5)
-        cut = (
-            middle
-            if found.position is None
-            else middle + mix * (np.clip(found.position[k], low, high) - middle)
-        )
+        k = int((found.scores * (self._gain + mean) / (self._count + 1)).argmax())
         left, right = found.domain.copy(), found.domain.copy()
-        left.upper[k] = right.lower[k] = cut
+        left.upper[k] = right.lower[k] = found.cuts[k]
         for child in (left, right):
             self._push(Node(bound, child, node.depth + 1, split=k))
