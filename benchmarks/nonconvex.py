@@ -68,7 +68,7 @@ def _state(network, variable, require, start):
     return sum(p * p * c2 + p * c1 + c0 for p, c2, c1, c0 in terms)
 
 
-def solve_scip(network, start, cost, gap, seconds):
+def solve_scip(network, start, cost, gap, seconds, tolerance=1e-6):
     """SCIP's lower and upper bound, given a dispatch `start` of this `cost`."""
     import pyscipopt
 
@@ -82,7 +82,7 @@ def solve_scip(network, start, cost, gap, seconds):
     model.addCons(_state(network, variable, model.addCons, start) <= total)
     model.setObjective(total)
     model.hideOutput()
-    model.setParams({"limits/gap": gap, "limits/time": seconds})
+    model.setParams({"limits/gap": gap, "limits/time": seconds, "numerics/feastol": tolerance})
     model.setParam("nlp/disable", "casadi" in sys.modules)  # two Ipopts can abort one process
     solution = model.createSol()
     for column, value in values:

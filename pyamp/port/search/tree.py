@@ -18,6 +18,7 @@ from pyamp.port.search.node import Explored, explore
 
 _MEMORY = 16e6
 """Bytes of open nodes beyond which the search finishes subtrees before it opens new ones."""
+_LEAST_NODES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Tree:
     def __init__(self, context: Context, root: Domain, saved: Mapping[str, Floats]) -> None:
         self._context, self._running = context, set[Node]()
         self._open, self._closed = [Node(context.tracker.state.lower_bound, root)], math.inf
-        self._capacity = max(int(_MEMORY / (2 * root.lower.nbytes)), 16)
+        self._capacity = max(int(_MEMORY / (2 * root.lower.nbytes)), _LEAST_NODES)
         self._explored = 0
         self._gain, self._count = np.zeros((2, len(root.lower)))
         # A tree that was pruned for a wider gap than is now wanted cannot close it.
