@@ -70,7 +70,7 @@ def solve(context: Context) -> None:
 
 def _for_nodes(context: Context, domain: Domain) -> str:
     """The SDP, unless cones alone leave hardly more gap: their nodes are several times cheaper."""
-    cones, sdp = (root.bound(context, kind, domain, context.batched(0.0)).bound for kind in (CONES, SDP))
+    cones, sdp = (root.bound(context, kind, domain, context.batched()).bound for kind in (CONES, SDP))
     return CONES if sdp - cones < 0.1 * (context.tracker.state.upper_bound - sdp) else SDP
 
 

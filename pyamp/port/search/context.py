@@ -36,7 +36,7 @@ class Context:
     def __init__(self, job: Job, tracker: Tracker, executor: Executor) -> None:
         self.options, self.deadline, self.network = job.options, job.deadline, job.network
         self.tracker, self.executor = tracker, executor
-        self._batched, self._clarabel_seconds = False, 0.0
+        self._batched, self._waited = False, 0.0
         self.use_graph(Graph.of(job.network))
 
     def use_graph(self, graph: Graph) -> None:
@@ -77,7 +77,9 @@ class Context:
 
     def step(self) -> None:
         """Wait for one task to end. A crash costs that task alone; any other error is raised."""
-        done = self.executor.wait(self.deadline)
+        began, done = time.monotonic(), self.executor.wait(self.deadline)
+        if self.tracker.state.box is not None:  # before the first box, the wait is for workers to start
+            self._waited += time.monotonic() - began
         task: _Task = done.tag
         if done.error is not None and not isinstance(done.error, WorkerDied | MemoryError):
             raise done.error
@@ -99,13 +101,15 @@ class Context:
         while self.executor.pending and not self.settled:
             self.step()
 
-    def batched(self, clarabel_seconds: float) -> bool:
+    def batched(self, clarabel_seconds: float = 0.0) -> bool:
         """Whether to use the batched solver for work that would keep each worker in Clarabel this long.
 
-        The run keeps to Clarabel until that has taken as long as starting the batched solver would.
+        The run keeps to Clarabel until that has taken as long as starting the batched solver would, and
+        for good if the time limit is too near for the start to pay.
         """
-        self._clarabel_seconds += clarabel_seconds
-        self._batched = self._batched or self._clarabel_seconds > seconds_to_start()
+        if not self._batched:
+            start = seconds_to_start()
+            self._batched = start < min(self._waited + clarabel_seconds, self.seconds_left / 1.5)
         return self._batched
 
     def with_incumbent(self, domain: Domain) -> Domain:

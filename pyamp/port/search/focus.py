@@ -93,7 +93,7 @@ class Focus:
     def _check(self) -> None:
         if self._going and not self._checking and self._checked is not self.domain:
             self._checking, self._checked = True, self.domain
-            self._context.submit(self._take, relax, SDP, self.domain, self._context.batched(0.0))
+            self._context.submit(self._take, relax, SDP, self.domain, self._context.batched())
 
     def _take(self, relaxed: Relaxed | None) -> None:
         context = self._context

@@ -73,7 +73,7 @@ class Tree:
         context = self._context
         self._explored += 1
         locally = self._explored < 8 or self._explored % 16 == 0 or context.cutoff == math.inf
-        arguments = relaxation, node.domain, context.good_enough, context.batched(0.1), locally
+        arguments = relaxation, node.domain, context.good_enough, context.batched(), locally
         self._closed = min(self._closed, context.good_enough)
         self._running.add(node)
         context.submit(partial(self._settle, node), explore, *arguments)

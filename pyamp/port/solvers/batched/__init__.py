@@ -16,4 +16,4 @@ def seconds_to_start() -> float:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     elsewhere = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(home, "numba"))
     folders = Path(__file__).with_name("__pycache__"), *elsewhere.glob("batched_*")
-    return 0.6 if any(any(folder.glob("iterate.*.nbi")) for folder in folders) else 7.0
+    return 1.0 if any(any(folder.glob("iterate.*.nbi")) for folder in folders) else 7.0
