@@ -103,3 +103,16 @@ def test_the_relaxations_are_ordered():
         pyamp.solve_relaxation("case3_lmbd", r).lower_bound for r in ("soc", "qc-rmc", "qc-conv", "sdp")
     ]
     assert bounds == sorted(set(bounds)) and bounds[-1] < 5812.643
+
+
+@pytest.mark.parametrize("relaxation", ["soc", "qc-rmc", "qc-conv", "sdp"])
+def test_a_feeder_with_a_fixed_voltage_is_solved_accurately(tmp_path, relaxation):
+    """Every relaxation is exact on a radial feeder, so any gap is numerical."""
+    loads = "".join(f"{i} 1 0.1 0.05 0 0 1 1 0 12 1 1.1 0.9;" for i in range(2, 21))
+    lines = "".join(f"{i - 1} {i} 0.02 0.015 0 0 0 0 0 0 1 -360 360;" for i in range(2, 21))
+    path = tmp_path / "feeder.m"
+    path.write_text(
+        f"mpc.version = '2'; mpc.baseMVA = 10; mpc.bus = [1 3 0 0 0 0 1 1 0 12 1 1 1; {loads}];\n"
+        f"mpc.gen = [1 0 0 10 -10 1 10 1 10 0]; mpc.branch = [{lines}]; mpc.gencost = [2 0 0 2 20 0];\n"
+    )
+    assert pyamp.solve_relaxation(path, relaxation).gap < 1e-4

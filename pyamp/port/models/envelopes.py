@@ -52,10 +52,12 @@ def sine_lines(low: Floats, high: Floats) -> tuple[list[Line], list[Line]]:
 
 def add_square(builder: Builder, v: Affine, w: Affine, low: Floats, high: Floats) -> None:
     """v² ≤ w ≤ the secant, written about the middle of the range."""
-    middle, half = (low + high) / 2, np.maximum((high - low) / 2, 1e-5)
+    wide = high - low > 2e-5  # a fixed voltage would leave the cone without an interior
+    builder.within(v[~wide], low[~wide], high[~wide])
+    v, w, middle, half = v[wide], w[wide], (low + high)[wide] / 2, (high - low)[wide] / 2
     excess = (w - v * (2 * middle) + middle**2) / half**2
     builder.squares_at_most([(v - middle) / half], excess)
-    builder.nonnegative(((high - low) / 2 / half) ** 2 - excess)
+    builder.nonnegative(1.0 - excess)
 
 
 def add_cosine(builder: Builder, angle: Affine, cs: Affine, low: Floats, high: Floats) -> None:

@@ -41,10 +41,18 @@ def relax(problem: Problem, relaxation: str, domain: Domain, batched: bool = Fal
     minimiser = Minimiser(model.builder.compile(), batched=batched)
     began = time.monotonic()
     bound, x = minimise_cost(minimiser, model, 1e-9)
-    if batched and bound < math.inf and (x is None or not abs(model.cost(x)[0] - bound) <= 1e-2 * abs(bound)):
-        second = minimise_cost(Minimiser(minimiser.program), model, 1e-9)
+    if bound < math.inf and not _is_accurate(problem, model, bound, x):
+        second = minimise_cost(Minimiser(minimiser.program, batched=not batched), model, 1e-9)
         bound, x = second if second[0] > bound else (bound, x)
     return read_solution(problem, model, domain, max(bound, problem.least_cost), x, time.monotonic() - began)
+
+
+def _is_accurate(problem: Problem, model: Model, bound: float, x: Floats | None) -> bool:
+    """Whether the solver came near the optimum. Each of the two fails on programs that the other solves."""
+    if x is None:
+        return False
+    value = float(model.cost(x)[0])
+    return abs(value - max(bound, problem.least_cost)) <= 1e-2 * abs(value) + 1e-6
 
 
 def minimise_cost(
