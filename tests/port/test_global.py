@@ -116,3 +116,8 @@ def test_a_feeder_with_a_fixed_voltage_is_solved_accurately(tmp_path, relaxation
         f"mpc.gen = [1 0 0 10 -10 1 10 1 10 0]; mpc.branch = [{lines}]; mpc.gencost = [2 0 0 2 20 0];\n"
     )
     assert pyamp.solve_relaxation(path, relaxation).gap < 1e-4
+
+
+def test_a_dispatch_is_found_where_the_feasible_set_has_no_interior():
+    network, point = random_case(115)
+    assert pyamp.solve_local(network).upper_bound <= physics.cost(network, point) + 0.01

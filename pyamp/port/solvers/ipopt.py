@@ -18,14 +18,26 @@ _OPTIONS = {
     "bound_relax_factor": 1e-10,
     "max_iter": 500,
 }
+_LENIENT = {"fixed_variable_treatment": "relax_bounds", "bound_relax_factor": 1e-8}
+"""For a second try: fixed quantities can leave the feasible set without an interior."""
+_FINAL = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Infeasible_Problem_Detected")
 
 
 class LocalSolver:
     """One nonlinear program, solved from any start within any limits."""
 
     def __init__(self, program: dict[str, Any]) -> None:
-        options = {"ipopt": _OPTIONS, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-        self._solver = casadi.nlpsol("acopf", "ipopt", program, options)
+        self._program = program
+        self._solvers: list[Any] = []
 
     def solve(self, start: Floats, limits: dict[str, Floats]) -> Floats:
-        return np.array(self._solver(x0=start, **limits)["x"]).ravel()
+        for attempt, options in enumerate((_OPTIONS, _OPTIONS | _LENIENT)):
+            if attempt == len(self._solvers):
+                quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+                self._solvers.append(
+                    casadi.nlpsol("acopf", "ipopt", self._program, {"ipopt": options, **quiet})
+                )
+            x = self._solvers[attempt](x0=start, **limits)["x"]
+            if self._solvers[attempt].stats()["return_status"] in _FINAL:
+                break
+        return np.array(x).ravel()
