@@ -30,7 +30,16 @@ end
             JuMP.set_attribute(model, "max_iter", iterations)
             @test PyAMP.minimize(program, cost, clock).bound <= bound * (1 + 1.0e-6)
         end
+        JuMP.set_attribute(model, "max_iter", 1)
+        @test PyAMP.minimize_patiently(program, cost, clock).bound ≈ bound rtol = 1.0e-6
     end
+end
+
+@testset "a far point does not raise the bound where a variable is unbounded" begin
+    model = JuMP.Model()
+    JuMP.@variable(model, free)
+    JuMP.@constraint(model, free >= JuMP.@variable(model))
+    @test PyAMP.dual_bound(PyAMP.Program(model), 1.0e-8free, [1.0e9, 0.0], zeros(2)) <= 0
 end
 
 @testset "a row that is not convex is refused" begin

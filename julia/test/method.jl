@@ -101,6 +101,8 @@ end
     end
     @test_throws "gen 1: its cost must be convex" solve_with("gen", "cost", [-1.0, 0, 0])
     @test_throws "gen 1: its cost must be convex" solve_with("gen", "cost", [1.0, 0, 0, 0])
+    dented = Dict("index" => 7, "model" => 1, "cost" => [0.0, 0.0, 1.0, 900.0, 2.0, 1000.0])
+    @test_throws "gen 7: its cost must be convex" PyAMP.Cost("gen", dented)
     @test_throws "gen 1: cost points" solve_with("gen", "model", 1)
     @test_throws "branch 1: angle limits" solve_with("branch", "angmax", 2.0)
     @test_throws "bus 1: voltage limits" solve_with("bus", "vmax", Inf)

@@ -13,6 +13,7 @@ import threading
 import tomllib
 import urllib.request
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -84,6 +85,10 @@ def find() -> Installation:
         problem = f"the Julia project {project} lacks {', '.join(missing)}"
     elif managed and not resolved:
         problem = f"the Julia project {project} is not up to date"
+    elif packages["PythonCall"] != (juliacall := metadata.version("juliacall")):
+        problem = (
+            f"juliacall {juliacall} needs the same PythonCall, but {project} has {packages['PythonCall']}"
+        )
     return Installation(executable, str(version) if version else None, project, packages, managed, problem)
 
 

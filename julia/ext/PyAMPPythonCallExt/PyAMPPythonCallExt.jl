@@ -17,7 +17,11 @@ include("powermodels.jl")
 
 function call(name::String, arguments::Py, keywords::Py)
     named = (Symbol(key) => value for (key, value) in to_julia(keywords))
-    return to_python(getfield(@__MODULE__, Symbol(name))(to_julia(arguments)...; named...))
+    try
+        return to_python(getfield(@__MODULE__, Symbol(name))(to_julia(arguments)...; named...))
+    finally
+        flush(stderr) # where it is a file, Julia holds PowerModels' log back until the process ends
+    end
 end
 
 "An exception's type and message, without the backtrace."

@@ -39,7 +39,8 @@ function relaxation_bound(data, relaxation, box::Box = limits(data); clock = Clo
     type = formulation(relaxation)
     is_empty(box) && return (; bound = Inf, point = nothing)
     pm = instantiate(data, type, box)
-    (; bound, x) = minimize(convex_program(pm.model, clock), JuMP.objective_function(pm.model), clock)
+    cost = JuMP.objective_function(pm.model)
+    (; bound, x) = minimize_patiently(convex_program(pm.model, clock), cost, clock)
     return (; bound, point = point_of(pm, bound < Inf && all(isfinite, x) ? x : nothing))
 end
 

@@ -6,6 +6,9 @@ struct Cost
     lines::Vector{Tuple{Float64, Float64}}
 end
 
+"A dent in a piecewise-linear cost of up to this share of its largest value is put down to rounded figures."
+const ROUNDING = 1.0e-5
+
 function Cost(kind, unit)
     refuse(cause) = throw(InputError("$kind $(unit["index"]): $cause"))
     haskey(unit, "cost") || return kind == "dcline" ? Cost(0, 0, 0, []) : refuse("it has no cost")
@@ -14,7 +17,10 @@ function Cost(kind, unit)
         p, cost = terms[1:2:end], terms[2:2:end]
         length(p) > 1 && all(>(0), diff(p)) || refuse("cost points must come by increasing power")
         slopes = diff(cost) ./ diff(p)
-        return Cost(0, 0, 0, [(slope, cost[k] - slope * p[k]) for (k, slope) in enumerate(slopes)])
+        curve = Cost(0, 0, 0, [(slope, cost[k] - slope * p[k]) for (k, slope) in enumerate(slopes)])
+        # The greatest of the lines passes through every point only if the slopes never fall.
+        maximum(curve.(p) - cost) <= ROUNDING * maximum(abs, cost) || refuse("its cost must be convex")
+        return curve
     end
     c0, c1, c2, higher... = [reverse(terms); zeros(3)]
     c2 >= 0 && all(iszero, higher) || refuse("its cost must be convex and at most quadratic")

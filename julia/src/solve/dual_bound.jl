@@ -7,7 +7,7 @@ A lower bound on `objective` over `program`, from any point `x` and any multipli
 Each row, times its multiplier, is added to the objective; a cone is replaced by its tangent at `x` first.
 The sum is separable and convex, and at no feasible point above the objective, so its minimum over the
 variables' bounds is a bound. Only where a variable has no bound, stated or implied, does the result rest
-on `x`: a slope within `FLAT` is then read at `x`, and a greater one gives `-Inf`.
+on `x`: a slope within `FLAT` is then charged over the size of `x`, and a greater one gives `-Inf`.
 """
 function dual_bound(program::Program, objective, x::Vector{Float64}, y::Vector{Float64})
     (; low, high) = program
@@ -35,7 +35,7 @@ end
 
 function least_value(curvature, slope, low, high, x)
     at = curvature > 0 ? clamp(-slope / 2curvature, low, high) : slope > 0 ? low : high
-    isinf(at) && return abs(slope) <= FLAT ? slope * x : -Inf
+    isinf(at) && return abs(slope) <= FLAT ? -abs(slope) * max(abs(x), 1) : -Inf
     return (curvature * at + slope) * at
 end
 
