@@ -60,7 +60,7 @@ function tighten_once(data, box::Box, cutoff; clock = Clock())
     function extreme(key, sign, old)
         seen = sign > 0 ? least[column(x[key])] : -most[column(x[key])]
         (seen <= old + 1.0e-6 || stopped(clock)) && return old
-        found = minimize(program, sign * x[key], clock)
+        found = minimize_patiently(program, sign * x[key], clock)
         if isfinite(found.value)
             least .= min.(least, found.x)
             most .= max.(most, found.x)

@@ -50,14 +50,16 @@ function minimize(program::Program, objective, clock::Clock)
     return (; bound = bound / scale, x, value)
 end
 
-"Ipopt's own barrier rule: slower, but it converges on some badly scaled networks where the adaptive one fails."
+"Ipopt's own barrier rule: slower as a rule, but it converges on some problems where the adaptive one stalls."
 const PATIENT_OPTIONS = ("mu_strategy" => "monotone", "min_refinement_steps" => 1, "max_iter" => 1000)
 
-"`minimize`, and once more with `PATIENT_OPTIONS` if Ipopt does not converge. The better bound counts."
+"`minimize`, and once more with `PATIENT_OPTIONS` if Ipopt stalls far from its bound. The better bound counts."
 function minimize_patiently(program::Program, objective, clock::Clock)
     hasty = minimize(program, objective, clock)
     (isfinite(hasty.value) || hasty.bound == Inf || stopped(clock)) && return hasty
+    isapprox(hasty.bound, JuMP.value(objective); rtol = 1.0e-6, atol = 1.0e-6) && return hasty
     JuMP.set_attributes(program.model, PATIENT_OPTIONS...)
     patient = minimize(program, objective, clock)
+    JuMP.set_attributes(program.model, CONVEX_OPTIONS...)
     return patient.bound > hasty.bound ? patient : hasty
 end
