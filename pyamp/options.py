@@ -22,8 +22,9 @@ Check = Callable[[str, Any], Any]
 
 def hint(word: object, known: Collection[str]) -> str:
     """The known word that was probably meant, or else all of them."""
-    close = difflib.get_close_matches(str(word).lower(), known, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
+    spelling = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(str(word).lower(), spelling, n=1)
+    return f"did you mean {spelling[close[0]]!r}?" if close else f"choose from {', '.join(known)}"
 
 
 def choose(name: str, value: Any, known: Collection[str]) -> str:

@@ -34,7 +34,7 @@ def tighten_once(network: Network, box: Box, cutoff: float) -> Box:
     problem = Problem(Graph.of(network))
     targets, domain = amp.paper_targets(problem.graph), Domain.of(problem.graph, box)
     batch = Batch(
-        amp.RELAXATION, domain, cutoff, targets, np.zeros(2 * len(domain.lower)), near=1e-6, gap=1e-5
+        amp.RELAXATION, domain, cutoff, targets, np.zeros(2 * len(domain.lower)), near=1e-6, gap=1e-7
     )
     narrowed = run_batch(problem, batch).domain
     if narrowed is None:

@@ -24,12 +24,8 @@ def mismatches(frame):
 
 @pytest.mark.parametrize("name", pyamp.bundled_cases())
 def test_the_port_agrees_with_recorded_julia_runs(name):
-    answers, expected = recorded(name), {"local", "relax", "tighten", "partition"}
-    if len(answers["solution"]["bus"]) > 14:  # where the MISOCP is too slow for this suite
-        del answers["bounds"]["piecewise"]
-        expected.remove("partition")
-    frame = pyamp.crosscheck(name, answers, against="python")
-    assert set(frame["stage"]) == expected
+    frame = pyamp.crosscheck(name, recorded(name), against="python")
+    assert set(frame["stage"]) == {"local", "relax", "tighten", "partition"}
     assert not mismatches(frame), frame.to_string()
 
 

@@ -103,9 +103,7 @@ def test_both_engines_agree_on_a_quirk(quirk):
     data = to_powermodels(pyamp.read_case("case3_lmbd"))
     quirk(data)
     frame = pyamp.crosscheck(data)
-    # Where the cost is nearly flat, 1e-5 of the cut-off moves a range by more than the usual tolerance.
-    close = (frame["stage"] == "tighten") & (frame["difference"].abs() < 5e-4)
-    assert (frame["agrees"] | close).all() and "partition" in set(frame["stage"]), frame.to_string()
+    assert frame["agrees"].all() and "partition" in set(frame["stage"]), frame.to_string()
     result = pyamp.tighten_bounds(data, engine="julia")
     assert result.gap < 0.05 and result.upper_bound == pytest.approx(frame["value"][0], rel=1e-5)
 

@@ -38,7 +38,8 @@ def solve(task: MipTask) -> MipAnswer:
             y = [model.addVar(lb=None if k else 0.0) for k in range(len(rows))]
             for variable, row in zip(y, rows, strict=True):
                 model.addCons(variable == row)
-            model.addCons(pyscipopt.sqrt(quicksum(part * part for part in y[1:])) <= y[0])
+            # Written with a square root, some cones go unrecognised, and SCIP branches on them.
+            model.addCons(quicksum(part * part for part in y[1:]) <= y[0] * y[0])
         else:
             model.addCons(rows[0] == 0 if kind == "zero" else rows[0] >= 0)
     model.setObjective(quicksum(c * v for c, v in zip(task.gradient, x, strict=True) if c) + task.constant)
