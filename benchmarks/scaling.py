@@ -5,6 +5,9 @@ python benchmarks/scaling.py
 
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
 
 import pyamp
 from pyamp.box import Box
@@ -14,10 +17,23 @@ from pyamp.port.models.problem import Problem
 from pyamp.port.models.relaxations import SDP, build
 
 
-def workers(call, case):
-    call(case, workers=2)  # starts the workers
-    one, two = (call(case, workers=count) for count in (1, 2))
-    print(f"{call.__name__} {case}: {one.seconds:.1f} s with one worker, {two.seconds:.1f} s with two")
+def workers(call, case, **options):
+    """The median of three times from the first relaxation to the end, in workers that are warm."""
+
+    def seconds(count):
+        result = call(case, workers=count, **options)
+        return result.seconds - result.history.query("stage == 'relax'")["seconds"].max()
+
+    seconds(2)
+    with ThreadPoolExecutor(2) as pool:
+        runs = [(seconds(1), seconds(2), np.mean(list(pool.map(seconds, (1, 1))))) for _ in range(3)]
+    one, two, twins = np.median(runs, axis=0)
+    print(f"{call.__name__} {case}: {one:.1f} s with one worker, {two:.1f} s with two ({one / two:.2f})")
+    print(f"  two separate one-worker runs at once take {twins:.1f} s ({2 * one / twins:.2f})")
+
+
+def one_round(case):
+    workers(pyamp.tighten_bounds, case, gap=0.999 * pyamp.solve_relaxation(case).gap)
 
 
 def building(case):
@@ -39,7 +55,7 @@ def building(case):
 
 
 if __name__ == "__main__":
-    workers(pyamp.tighten_bounds, "case57_ieee")
+    one_round("case118_ieee")
     workers(pyamp.solve, "case118_ieee__sad")
     for name in ("case300_ieee", "case1354_pegase", "case2869_pegase", "case9241_pegase"):
         building(name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import sys
+import textwrap
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -87,7 +88,7 @@ def _translated(
         yield
     except JuliaError as error:
         name, message = glue.describe(error.exception)
-        message = message.strip().partition("\n")[0]
+        message = textwrap.shorten(message.partition("Stacktrace:")[0], 400, placeholder=" …")
         raise (_ERRORS[name](message) if name in _ERRORS else kind(f"{lead}: {message}")) from error
 
 

@@ -41,7 +41,8 @@ _PLOT = "alpha.png"
 
 
 def method(base: Options, tightening: Options, pool: Options, deltas: Sequence[float], complete: bool) -> str:
-    where = "a Dask cluster" if pool.scheduler is not None else f"{pool.workers or available_cores()} workers"
+    cores = pool.workers or available_cores()
+    where = "a Dask cluster" if pool.scheduler is not None else f"{cores} worker{'s' * (cores > 1)}"
     first, rest = (f"{options.time_limit or math.inf:g} s" for options in (tightening, base))
     return (
         f"pyamp {__version__}, {base.engine} engine, on {where}; at most {first} for tightening and {rest} "
