@@ -11,7 +11,7 @@ import numpy as np
 
 import pyamp
 from pyamp.box import Box
-from pyamp.port.models.domain import Domain, limit_by_ratings, propagate
+from pyamp.port.models.domain import Domain, implied
 from pyamp.port.models.graph import Graph
 from pyamp.port.models.problem import Problem
 from pyamp.port.models.relaxations import SDP, build
@@ -42,7 +42,7 @@ def building(case):
 
     def compile_sdp():
         graph = Graph.with_cliques(network)
-        domain = propagate(graph, limit_by_ratings(graph, Domain.of(graph, Box.of(network))))
+        domain = implied(graph, Domain.of(graph, Box.of(network)))
         return build(Problem(graph), SDP, domain).builder.compile()
 
     began = time.perf_counter()

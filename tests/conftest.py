@@ -1,3 +1,4 @@
+import csv
 import os
 from pathlib import Path
 
@@ -15,6 +16,18 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("../shared/data is absent: its NESTA and third-party files may not be redistributed")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def published(shared_data):
+    """Reads one of the paper's tables: the rows whose instance we have, each with its `path`."""
+
+    def read(table):
+        with (shared_data / table).open(newline="") as file:
+            rows = [row | {"path": shared_data / "nesta" / row["file"]} for row in csv.DictReader(file)]
+        return [row for row in rows if row["path"].is_file()]
+
+    return read
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,5 @@
 """The paper's figures on a real Julia. They take long: set PYAMP_LONG_TESTS=1, and use -s to see them."""
 
-import csv
 import os
 import re
 
@@ -14,19 +13,13 @@ pytestmark = [
 ]
 
 
-def instances(shared_data, table):
-    with (shared_data / table).open() as file:
-        rows = [row | {"path": shared_data / "nesta" / row["file"]} for row in csv.DictReader(file)]
-    return [row for row in rows if row["path"].is_file()]
-
-
 @pytest.mark.parametrize(
     ("table", "relaxation", "count"),
     [("paper_table.csv", "qc-conv", 32), ("paper_qc_table.csv", "qc-rmc", 11)],
 )
-def test_costs_and_root_gaps(shared_data, table, relaxation, count):
+def test_costs_and_root_gaps(published, table, relaxation, count):
     agrees = {}
-    for row in instances(shared_data, table):
+    for row in published(table):
         result = pyamp.solve_relaxation(row["path"], relaxation, engine="julia")
         cost = float(row.get("ac_usd", result.upper_bound))
         gap = float(row[f"{relaxation.replace('-', '_')}_gap_pct"])

@@ -8,7 +8,7 @@ from port_networks import random_box, random_case
 
 from pyamp import physics, read_case
 from pyamp.box import Box
-from pyamp.port.models.domain import Domain, coordinates, limit_by_ratings, propagate
+from pyamp.port.models.domain import Domain, coordinates, implied
 from pyamp.port.models.graph import Graph
 from pyamp.port.models.problem import Problem
 from pyamp.port.models.relaxations import CONES, SDP, build
@@ -27,7 +27,7 @@ def pose(network, relaxation, box=None):
     domain = Domain.of(graph, box or Box.of(network))
     if relaxation == "qc-conv":
         return Problem(graph), domain, paper_targets(graph)
-    domain = propagate(graph, limit_by_ratings(graph, domain))
+    domain = implied(graph, domain)
     return Problem(graph), domain, both_ends(np.flatnonzero(ranges_of(graph, relaxation)))
 
 

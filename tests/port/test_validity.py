@@ -8,7 +8,7 @@ from port_networks import random_box, random_case, random_range
 
 from pyamp import physics
 from pyamp.port.models import envelopes
-from pyamp.port.models.domain import Domain, coordinates, limit_by_ratings, propagate
+from pyamp.port.models.domain import Domain, coordinates, implied
 from pyamp.port.models.graph import Graph
 from pyamp.port.models.piecewise import build_piecewise
 from pyamp.port.models.problem import Problem
@@ -111,7 +111,7 @@ def test_a_feasible_point_satisfies_every_row(relaxation):
         graph, box = problem.graph, random_box(rng, network, point)
         domain = Domain.of(graph, box)
         if relaxation not in PUBLISHED:
-            domain, place = propagate(graph, limit_by_ratings(graph, domain)), coordinates(graph, point).lower
+            domain, place = implied(graph, domain), coordinates(graph, point).lower
             assert (domain.lower <= place).all() and (place <= domain.upper).all()
             if seed % 2:
                 domain = Domain(domain.buses, *random_range(rng, place, domain.lower, domain.upper))

@@ -79,8 +79,7 @@ def add_current_cuts(builder: Builder, problem: Problem, voltages: Voltages) -> 
     """|I|² = |S|²/w ≤ rate² · (the secant of 1/w), at both ends of every branch that can reach its rating."""
     rate = problem.network.branch.rate
     for end in problem.ends:
-        low, high = (v[end.bus] ** 2 for v in voltages.domain.vm)
+        low = voltages.domain.vm[0][end.bus] ** 2
         branch = np.flatnonzero((largest_power(voltages, problem, end) > rate) & (low > 0))
-        low, high = low[branch], high[branch]
-        limit = (low + high - voltages.w[end.bus[branch]]) * (rate[branch] ** 2 / (low * high))
+        limit = voltages.over_w(end.bus[branch], rate[branch] ** 2)
         builder.nonnegative(limit - squared_current(voltages, problem, end, branch))

@@ -84,7 +84,12 @@ def coordinates(graph: Graph, point: Dispatch) -> Domain:
     return Domain(graph.buses, place, place)
 
 
-def limit_by_ratings(graph: Graph, domain: Domain) -> Domain:
+def implied(graph: Graph, domain: Domain) -> Domain:
+    """The domain, narrowed by all that the ratings and its own ranges imply."""
+    return propagate(graph, _limit_by_ratings(graph, domain))
+
+
+def _limit_by_ratings(graph: Graph, domain: Domain) -> Domain:
     """Narrow angles and ratios by what the branch ratings allow.
 
     At an end with voltage V, |S| = |V|² |own + other · U/V| ≤ rate puts U/V, the ratio of the far voltage to

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyamp.port.models import angles, cuts, flow, qc, sdp
-from pyamp.port.models.domain import Domain, limit_by_ratings, propagate
+from pyamp.port.models.domain import Domain, implied
 from pyamp.port.models.problem import Problem
 from pyamp.port.models.voltages import Voltages
 from pyamp.port.solvers.affine import Affine
@@ -56,7 +56,7 @@ def _start(
 
 def _published(problem: Problem, domain: Domain, *, va: bool) -> Model:
     """The start of the published relaxations: what the ratings imply sets scales, but adds no rows."""
-    narrow = propagate(problem.graph, limit_by_ratings(problem.graph, domain))
+    narrow = implied(problem.graph, domain)
     if narrow.empty:
         narrow = domain.copy()
     narrow.vm[0][:], narrow.vm[1][:] = domain.vm

@@ -76,8 +76,7 @@ def add_injection_cuts(builder: Builder, problem: Problem, voltages: Voltages) -
         a, b = np.triu_indices(size)
         factors = y[:, a] * y[:, b].conj() * np.where(a == b, 1, 2)
         terms = _product(voltages, stars[:, a].ravel(), stars[:, b].ravel(), factors.ravel())
-        low, high = (v[centre] ** 2 for v in voltages.domain.vm)
-        limit = (low + high - voltages.w[centre]) * ((bus.pd**2 + bus.qd**2)[centre] / (low * high))
+        limit = voltages.over_w(centre, (bus.pd**2 + bus.qd**2)[centre])
         # Without a little room the program has no interior, and the solvers lose more than the cut gains.
         radius = voltages.radius[voltages.graph.find(stars[:, :1], stars[:, 1:])[0]]
         room = 3e-5 * ((np.abs(y[:, 1:]) * radius) ** 2).sum(axis=1) + 1e-10 * np.abs(y).sum(axis=1) ** 2

@@ -63,6 +63,12 @@ class Voltages:
         """Re(factor · W) where sign is 1, and Re(factor · conj(W)) where it is -1."""
         return self.real(edge, factor.real + 1j * sign * factor.imag)
 
+    def over_w(self, bus: Ints, numerator: Floats) -> Affine:
+        """At least numerator / w: its secant over the range of w, which must not reach zero."""
+        low, high = (v[bus] ** 2 for v in self.domain.vm)
+        secant: Affine = (low + high - self.w[bus]) * (numerator / (low * high))
+        return secant
+
     def add_cones(self, builder: Builder, edge: Ints) -> None:
         """Jabr's cone |W|² ≤ w[fr] · w[to], which in the frame is |W e^(-iφ) - ρ w[to]|² ≤ span · w[to]."""
         radius, w_to = self.radius[edge], self.w_to[edge]

@@ -40,7 +40,7 @@ def tighten(context: Context) -> Domain:
     ranges = targets[::2] // 2
     while not context.settled and _FINISHED not in tracker.state.search:
         before, cutoff = domain.width[ranges], context.cutoff
-        batched = context.batched(4e-4 * graph.pairs * len(targets) / max(context.executor.workers, 1))
+        batched = context.batched(4e-4 * graph.pairs * len(targets) / context.workers)
         tightener.begin(RELAXATION, targets, near=1e-3, gap=2e-4, batched=batched)
         while tightener.feed() or context.executor.pending:
             context.step()

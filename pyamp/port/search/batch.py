@@ -54,10 +54,10 @@ def probe_all(model: Model, minimiser: Minimiser, batch: Batch) -> Tightened:
         chosen, waiting = waiting[: minimiser.solver.width], waiting[minimiser.solver.width :]
         probes = Probes(model, domain, chosen, batch.guesses)
         found = minimiser.minimise(probes.objectives, probes.unit, batch.gap)
-        ends, index, lower = probes.ends(found.proof.bound), probes.targets // 2, probes.sign > 0
+        ends, index, lower = probes.ends(found.bound), probes.targets // 2, probes.sign > 0
         np.maximum.at(result.lower, index[lower], ends[lower])
         np.minimum.at(result.upper, index[~lower], ends[~lower])
-        if (found.proof.bound == np.inf).any() or result.empty:
+        if (found.bound == np.inf).any() or result.empty:
             return Tightened(None, seen)
         if points := [x for x in found.x if x is not None]:
             places = position(model, domain, np.array(points))

@@ -60,7 +60,7 @@ def minimise_cost(
 ) -> tuple[float, Floats | None]:
     unit = np.abs(minimiser.program.gradients(model.cost)).sum() or 1.0
     found = minimiser.minimise(model.cost, np.array([unit]), gap, ceiling)
-    return float(found.proof.bound[0]), found.x[0]
+    return float(found.bound[0]), found.x[0]
 
 
 def read_solution(
@@ -68,10 +68,15 @@ def read_solution(
 ) -> Relaxed:
     if x is None:
         return Relaxed(bound, seconds=seconds)
-    place, polar = position(model, domain, x), model.polar
+    start, polar = start_at(model, position(model, domain, x), x), model.polar
     values = {kind: factor(polar, kind).value(x) for kind in ("vm", "td", "cs", "sn")} if polar else {}
-    start = Start(place[: domain.buses], _fit_angles(model, place[domain.buses :]), model.power(x))
     return Relaxed(bound, start, blame(problem, model, domain, x), values, seconds)
+
+
+def start_at(model: Model, place: Floats, x: Floats) -> Start:
+    """A start for a local solve, from a solution and its `position`."""
+    buses = model.voltages.graph.buses
+    return Start(place[:buses], _fit_angles(model, place[buses:]), model.power(x))
 
 
 def _fit_angles(model: Model, differences: Floats) -> Floats:

@@ -66,8 +66,13 @@ class Context:
         return upper - 0.999 * self.options.gap * abs(upper) if upper < math.inf else upper
 
     @property
+    def workers(self) -> int:
+        """At least one, since a cluster may still be empty."""
+        return max(self.executor.workers, 1)
+
+    @property
     def has_free_worker(self) -> bool:
-        return self.executor.pending < max(self.executor.workers, 1)
+        return self.executor.pending < self.workers
 
     def submit(
         self, then: Callable[[T | None], object], function: Callable[..., T], *args: Any, retry: bool = True

@@ -76,7 +76,7 @@ class Focus:
         """Hand out the round's batches, and return when a worker is free for the next."""
         context, targets = self._context, both_ends(ranges)
         each = self._latest.seconds * (0.8 if relaxation == SDP else 0.25)
-        batched = context.batched(each * len(targets) / max(context.executor.workers, 1))
+        batched = context.batched(each * len(targets) / context.workers)
         self._tightener.begin(relaxation, targets, near=0.03, gap=5e-3, batched=batched)
         while self._going and self._tightener.feed():
             context.step()

@@ -14,7 +14,7 @@ from pyamp.port.models.problem import Problem
 from pyamp.port.models.relaxations import build
 from pyamp.port.search.batch import LEAST_WIDTH, Batch, both_ends, probe_all
 from pyamp.port.search.blame import blame
-from pyamp.port.search.bounding import minimise_cost, read_solution
+from pyamp.port.search.bounding import minimise_cost, start_at
 from pyamp.port.search.local import solve_locally
 from pyamp.port.search.probe import position, ranges_of
 from pyamp.port.solvers.minimise import Minimiser
@@ -65,6 +65,7 @@ def explore(
     middle = (low + high) / 2
     if x is None:
         return Explored(bound, domain, scores, middle)
-    cuts = (middle + np.clip(np.nan_to_num(position(model, domain, x)), low, high)) / 2
-    start = read_solution(problem, model, domain, bound, x).start if search_locally else None
-    return Explored(bound, domain, scores, cuts, solve_locally(problem, start) if start else None)
+    place = position(model, domain, x)
+    cuts = (middle + np.clip(np.nan_to_num(place), low, high)) / 2
+    dispatch = solve_locally(problem, start_at(model, place, x)) if search_locally else None
+    return Explored(bound, domain, scores, cuts, dispatch)

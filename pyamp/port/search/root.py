@@ -6,7 +6,7 @@ import math
 
 from pyamp.box import Box
 from pyamp.physics import Dispatch
-from pyamp.port.models.domain import Domain, limit_by_ratings, propagate
+from pyamp.port.models.domain import Domain, implied
 from pyamp.port.models.graph import Graph
 from pyamp.port.models.problem import Problem
 from pyamp.port.search.bounding import Relaxed, relax
@@ -36,7 +36,7 @@ def find_dispatch(context: Context) -> None:
 
 def _complete(problem: Problem, box: Box) -> tuple[Graph, Domain]:
     graph = Graph.with_cliques(problem.network)
-    return graph, propagate(graph, limit_by_ratings(graph, Domain.of(graph, box)))
+    return graph, implied(graph, Domain.of(graph, box))
 
 
 def add_cliques(context: Context, box: Box) -> Domain:

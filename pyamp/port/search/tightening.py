@@ -43,7 +43,7 @@ class Tightener:
             self._waiting = self._waiting[room(self.domain, self._seen)[self._waiting] > self._near]
             if not len(self._waiting) or not self._context.has_free_worker:
                 return bool(len(self._waiting))
-            share = -(-len(self._waiting) // max(self._context.executor.workers, 1))
+            share = -(-len(self._waiting) // self._context.workers)
             count = min(_BATCH[self._batched], max(share, 32) if self._batched else share)
             self._send(self._waiting[:count])
             self._waiting = self._waiting[count:]

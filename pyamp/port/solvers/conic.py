@@ -76,15 +76,6 @@ def _push_inside(cones: Cones, block: Floats) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Certificates:
-    """A lower bound on each objective, and the dual vector that proves it."""
-
-    bound: Floats
-    """+∞ where the program is proved to have no feasible point."""
-    dual: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class ConicProgram:
     """`matrix @ x + offset` lies in `cones`.
 
@@ -113,12 +104,12 @@ class ConicProgram:
         np.add.at(result, (np.arange(len(objectives))[:, None], objectives.column), objectives.weight)
         return result
 
-    def certify(self, objectives: Affine, duals: Floats) -> Certificates:
+    def certify(self, objectives: Affine, duals: Floats) -> Floats:
         """The bound on each objective that its row of `duals` proves, however that was found.
 
         For z in the dual cone and feasible x, z·(matrix x + offset) ≥ 0. So the objective is at least
         (gradient - matrixᵀz)·x - z·offset + constant, whose least value on the box is plain to see. If the
-        same argument bounds the objective 0 above 0, there is no feasible x.
+        same argument bounds the objective 0 above 0, there is no feasible x, and the bound is +∞.
         """
         z = np.ascontiguousarray(np.where(np.abs(duals) < 1e100, duals, 0.0))
         for cones, block in self.blocks(z):
@@ -130,7 +121,7 @@ class ConicProgram:
         )
         bound = objectives.constant + fixed + self._least(reduced) - ROUNDING * size
         bound = np.where(np.isfinite(bound), bound, -np.inf)
-        return Certificates(np.where(fixed + self._least(-pull) > 0, np.inf, bound), z)
+        return np.where(fixed + self._least(-pull) > 0, np.inf, bound)
 
     def _least(self, gradients: Floats) -> Floats:
         least: Floats = np.minimum(gradients * self.lower, gradients * self.upper).sum(axis=1)

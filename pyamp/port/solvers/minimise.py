@@ -9,7 +9,7 @@ import numpy as np
 
 from pyamp.network import Floats
 from pyamp.port.solvers.affine import Affine
-from pyamp.port.solvers.conic import Certificates, ConicProgram
+from pyamp.port.solvers.conic import ConicProgram
 
 
 class ConicSolver(Protocol):
@@ -25,7 +25,8 @@ class ConicSolver(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Minima:
-    proof: Certificates
+    bound: Floats
+    """Certified; +∞ where the program is proved to have no feasible point."""
     x: list[Floats | None]
     """Only hints: nothing is proved about them."""
 
@@ -49,6 +50,6 @@ class Minimiser:
         """`unit` is about how much each objective can vary, and `gap` is a share of it."""
         gradients = self.program.gradients(objectives) / unit[:, None]
         x, duals = self.solver.solve(gradients, gap, (ceiling - objectives.constant) / unit)
-        proof = self.program.certify(objectives, duals * unit[:, None])
-        usable = np.isfinite(x).all(axis=1) & (proof.bound < np.inf)
-        return Minima(proof, [point if good else None for point, good in zip(x, usable, strict=True)])
+        bound = self.program.certify(objectives, duals * unit[:, None])
+        usable = np.isfinite(x).all(axis=1) & (bound < np.inf)
+        return Minima(bound, [point if good else None for point, good in zip(x, usable, strict=True)])

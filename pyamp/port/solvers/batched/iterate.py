@@ -47,8 +47,8 @@ def iterate(
     point: Iterate,
     best: Floats,
     workspace: Floats,
-) -> int:
-    """Improve `point` in place, keep the best dual vector in `best`, and count the iterations."""
+) -> None:
+    """Improve `point` in place, and keep the best dual vector in `best`."""
     n, m, w = len(pattern.sign), len(rows.offset), vector(workspace)
     by_row, factor = shift(w, 4 * n), shift(w, 4 * n + 7 * m)
     x, s, z, best_z, gradient = (
@@ -68,7 +68,7 @@ def iterate(
         degree += order
     active, best_bound, least_error, stalls = fill(1.0), fill(-1e300), fill(1e300), fill(0.0)
 
-    for iteration in range(_ITERATIONS):
+    for _ in range(_ITERATIONS):
         for i in range(m):
             residual[i] = rows.offset[i] - s[i]
         newton.multiply(rows, x, residual, residual)
@@ -100,7 +100,7 @@ def iterate(
         active = if_less(best_bound, vector(goal.ceiling)[0], if_less(stalls, 6.0, active, 0.0), 0.0)
         active = if_less(magnitude(bound), 1e100, active, 0.0)
         if all_less(active, 0.5):
-            return iteration
+            return
 
         newton.factorise(rows, assembly, pattern, state)
         infeasible, primal, dual = not all_less(infeasibility * active, 1e-22), active, active
@@ -125,4 +125,3 @@ def iterate(
         for i in range(m):
             s[i] = if_less(0.0, primal, s[i] + primal * ds[i], s[i])
             z[i] = if_less(0.0, dual, z[i] + dual * dz[i], z[i])
-    return _ITERATIONS

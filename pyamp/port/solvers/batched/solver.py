@@ -35,7 +35,6 @@ class BatchedSolver:
             starts = rows.cone_start[:-1][rows.cone_order == order]
             self._identity[starts[:, None] + np.arange(order) * (order + 1)] = 1.0
         self._rows = rows._replace(offset=rows.offset + _EASING * self._identity)
-        self.iterations = 0
 
     def solve(self, gradients: Floats, gap: float, ceiling: Floats) -> tuple[Floats, Floats]:
         x, s, z, refutation = self._centre
@@ -52,7 +51,7 @@ class BatchedSolver:
         slack[: rows.linear] = np.maximum(rows.offset[: rows.linear], 1.0)
         start = np.zeros(len(self._lower)), self._identity * slack, self._identity * 10 / slack
         point, best = self._run(start, np.zeros((1, len(position))), np.inf, np.ones(1), least_centring=0.4)
-        refutes = self._program.certify(Affine.of(np.zeros(1)), best).bound[0] == np.inf
+        refutes = self._program.certify(Affine.of(np.zeros(1)), best)[0] == np.inf
         return point.x[:, 0], point.s[:, 0], point.z[:, 0], best[0] if refutes else None
 
     def _run(
@@ -65,7 +64,5 @@ class BatchedSolver:
         goal = Goal(allocate(len(self._lower)), allocate(1), self._lower, self._upper, gap, least_centring)
         goal.gradient[layout.position, :count] = gradients.T
         goal.ceiling[0, :count], goal.ceiling[0, count:] = ceiling, -np.inf
-        self.iterations += iterate(
-            self._rows, layout.assembly, layout.pattern, goal, point, best, self._workspace
-        )
+        iterate(self._rows, layout.assembly, layout.pattern, goal, point, best, self._workspace)
         return point, (layout.to_hermitian.T @ best[:, :count]).T
