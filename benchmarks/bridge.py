@@ -16,7 +16,7 @@ from pyamp.formats import to_powermodels
 
 FIRST_CALL = """
 import time, pyamp
-from pyamp.bridge import session
+from pyamp.engines.julia import session
 pyamp.read_case("case3_lmbd")
 for name, step in (
     ("start", session.main),

@@ -18,8 +18,8 @@ from pathlib import Path
 import pandas as pd
 from contestants import GAP, SOLVERS
 
-from pyamp.bridge import installation
-from pyamp.engine import relative_gap
+from pyamp.engines.contract import relative_gap
+from pyamp.engines.julia import installation
 
 CONTESTANT = Path(__file__).with_name("contestants.py")
 COLUMNS = ["case", "solver", "limit", "lower", "upper", "seconds", "mb", "error"]

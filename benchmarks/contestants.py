@@ -13,7 +13,7 @@ from functools import partial
 import nonconvex
 
 import pyamp
-from pyamp.execution.process import stop_spare_workers
+from pyamp.workers.process import stop_spare_workers
 
 GAP = 1e-4
 

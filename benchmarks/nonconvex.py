@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 
-from pyamp.box import Box
+from pyamp.grid.box import Box
 
 
 def _state(network, variable, require, start):

@@ -16,13 +16,13 @@ from pathlib import Path
 import numpy as np
 
 import pyamp
-from pyamp.box import Box
-from pyamp.engine import Event
-from pyamp.execution import Shared, open_executor
+from pyamp.engines.contract import Event
+from pyamp.grid.box import Box
 from pyamp.options import Options
-from pyamp.results.log_writer import LogWriter
+from pyamp.results.log.writer import LogWriter
+from pyamp.workers import Shared, open_executor
 
-CLUSTER = Path(__file__).parents[1] / "tests" / "product" / "loopback_cluster.py"
+CLUSTER = Path(__file__).parents[1] / "tests" / "support" / "loopback_cluster.py"
 WORKERS = 2
 
 

@@ -10,11 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import pyamp
-from pyamp.box import Box
-from pyamp.port.models.domain import Domain, implied
-from pyamp.port.models.graph import Graph
-from pyamp.port.models.problem import Problem
-from pyamp.port.models.relaxations import SDP, build
+from pyamp.engines.python.models.domain import Domain, implied
+from pyamp.engines.python.models.graph import Graph
+from pyamp.engines.python.models.problem import Problem
+from pyamp.engines.python.models.relaxations import SDP, build
+from pyamp.grid.box import Box
 
 
 def workers(call, case, **options):

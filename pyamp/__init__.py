@@ -10,11 +10,11 @@ from pyamp.errors import BoundError, InputError, OptionError, PyampError, Solver
 if TYPE_CHECKING:
     from pyamp.api import solve, solve_local, solve_relaxation, tighten_bounds
     from pyamp.experiments.batch import solve_batch
-    from pyamp.experiments.crosscheck import crosscheck
-    from pyamp.experiments.reproduce import reproduce
+    from pyamp.experiments.crosscheck.stages import crosscheck
+    from pyamp.experiments.reproduce.plan import reproduce
     from pyamp.formats import bundled_cases, read_case, write_case
-    from pyamp.network import Network
-    from pyamp.results.log import load_run
+    from pyamp.grid.network import Network
+    from pyamp.results.log.reader import load_run
     from pyamp.results.result import Result
 
 __version__ = "0.1.0"
@@ -44,11 +44,11 @@ __all__ = [
 _HOMES = {
     "api": ("solve", "solve_local", "solve_relaxation", "tighten_bounds"),
     "experiments.batch": ("solve_batch",),
-    "experiments.crosscheck": ("crosscheck",),
-    "experiments.reproduce": ("reproduce",),
+    "experiments.crosscheck.stages": ("crosscheck",),
+    "experiments.reproduce.plan": ("reproduce",),
     "formats": ("bundled_cases", "read_case", "write_case"),
-    "network": ("Network",),
-    "results.log": ("load_run",),
+    "grid.network": ("Network",),
+    "results.log.reader": ("load_run",),
     "results.result": ("Result",),
 }
 

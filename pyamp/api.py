@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from pyamp.execution.run import run_task
+from pyamp.runs.run import run_task
 
 if TYPE_CHECKING:
     from pyamp.formats import Case

@@ -23,3 +23,7 @@ class SolverError(PyampError):
 
 class BoundError(SolverError):
     """A lower bound lies above the cost of a checked dispatch, so it cannot be trusted."""
+
+
+class TimeUp(Exception):
+    """The deadline has passed. A run turns this into the status `time_limit`, so no user meets it."""

@@ -63,9 +63,7 @@ def _is_path(value: Any) -> bool:
 
 
 def _is_run(value: Any) -> bool:
-    from pyamp.results.result import Result
-
-    return _is_path(value) or isinstance(value, Result)
+    return _is_path(value) or hasattr(value, "events")
 
 
 def _is_scheduler(value: Any) -> bool:
@@ -80,8 +78,8 @@ def _option(default: Any, check: Check, parse: type, text: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Options:
-    """What the user may set. Making one checks it."""
+class Settings:
+    """What an engine needs to know. Making one checks it."""
 
     engine: str = _option("python", lambda n, v: choose(n, v, RELAXATIONS), str, "python or julia")
     method: str = _option(
@@ -138,14 +136,6 @@ class Options:
         float,
         "degrees assumed where a branch has no angle limit below 90",
     )
-    log: str | os.PathLike[str] | None = _option(
-        None, _accept("a file's path", _is_path), str, "an HDF5 file that keeps every round"
-    )
-    overwrite: bool = _option(False, _SWITCH, bool, "replace the log if it exists")
-    resume: Any = _option(
-        None, _accept("a log's path or a Result", _is_run), str, "go on from this log, and add to it"
-    )
-    progress: bool = _option(False, _SWITCH, bool, "show the stage, bounds and gap on standard error")
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -155,14 +145,28 @@ class Options:
         if self.mip_solver is not None:
             choose_for_engine("mip_solver", self.mip_solver, self.engine, MIP_SOLVERS)
 
+    def settings(self) -> dict[str, Any]:
+        """The options that shape the answer. A resumed run inherits them."""
+        names = ("engine", "method", "gap", "alpha", "delta", "partition_angles", "mip_solver", "angle_limit")
+        return {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True)
+class Options(Settings):
+    """All that the user may set: the settings, and how the run is conducted."""
+
+    log: str | os.PathLike[str] | None = _option(
+        None, _accept("a file's path", _is_path), str, "an HDF5 file that keeps every round"
+    )
+    overwrite: bool = _option(False, _SWITCH, bool, "replace the log if it exists")
+    resume: Any = _option(
+        None, _accept("a log's path or a Result", _is_run), str, "go on from this log, and add to it"
+    )
+    progress: bool = _option(False, _SWITCH, bool, "show the stage, bounds and gap on standard error")
+
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Options:
         """The options for a user's keywords, with a suggestion for a misspelt one."""
         for name in keywords:
             choose("option", name, [option.name for option in fields(cls)])
         return cls(**keywords)
-
-    def settings(self) -> dict[str, Any]:
-        """The options that shape the answer. A resumed run inherits them."""
-        names = ("engine", "method", "gap", "alpha", "delta", "partition_angles", "mip_solver", "angle_limit")
-        return {name: getattr(self, name) for name in names}

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyamp.bridge import layout, session
+from pyamp.engines.julia import layout, session
 from pyamp.errors import InputError
 from pyamp.formats import Case, read_case, to_powermodels
 from pyamp.formats.catalog import locate
-from pyamp.network import Network
+from pyamp.grid.network import Network
 from pyamp.options import choose
 from pyamp.results import frames as _frames
 

@@ -7,6 +7,8 @@ import pytest
 # No test may set off the download of Julia, be it in a subprocess.
 os.environ["PYTHON_JULIAPKG_OFFLINE"] = "yes"
 
+pytest_plugins = ["support.fixtures"]
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
@@ -33,7 +35,7 @@ def published(shared_data):
 @pytest.fixture(scope="session")
 def julia():
     """Julia's `Main`, with the engine loaded. Installs nothing: without a prepared Julia, the test skips."""
-    from pyamp.bridge import installation, session
+    from pyamp.engines.julia import installation, session
 
     found = installation.find()
     if not found.ready:

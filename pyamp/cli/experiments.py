@@ -98,8 +98,9 @@ def _batch(args: argparse.Namespace) -> int:
 
 
 def _reproduce(args: argparse.Namespace) -> int:
-    from pyamp.experiments import report, tables
-    from pyamp.experiments.reproduce import reproduce
+    from pyamp.experiments import tables
+    from pyamp.experiments.reproduce import report
+    from pyamp.experiments.reproduce.plan import reproduce
 
     chosen = {name: getattr(args, name) for _, name, _, _ in _CHOICES if name in args}
     frames = reproduce(args.folder, out=args.out, **(given_options(args) | chosen))

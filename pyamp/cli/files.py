@@ -16,7 +16,7 @@ from pyamp.results.text import aligned, printable
 
 if TYPE_CHECKING:
     from pyamp.cli.parser import Commands
-    from pyamp.network import Network
+    from pyamp.grid.network import Network
 
 _NOT_FOR_READING = [option.name for option in fields(Options) if option.name != "angle_limit"]
 
@@ -80,7 +80,7 @@ def _info(args: argparse.Namespace) -> int:
 
 
 def _show(args: argparse.Namespace) -> int:
-    from pyamp.results.log import load_run
+    from pyamp.results.log.reader import load_run
 
     result = load_run(args.path)
     if args.plot is not None:
@@ -91,7 +91,7 @@ def _show(args: argparse.Namespace) -> int:
 
 def _convert(args: argparse.Namespace) -> int:
     from pyamp.formats import write_case
-    from pyamp.results.log import is_log, load_run
+    from pyamp.results.log.reader import is_log, load_run
 
     if os.path.lexists(args.target) and not args.overwrite:
         raise InputError(f"{args.target} exists; give --overwrite to replace it")

@@ -39,7 +39,7 @@ def register(commands: Commands) -> None:
 
 
 def _install(_: argparse.Namespace) -> int:
-    from pyamp.bridge import session
+    from pyamp.engines.julia import session
 
     session.main()
     print("The julia engine is ready:", ", ".join(map(" ".join, sorted(session.versions().items()))))
@@ -47,7 +47,7 @@ def _install(_: argparse.Namespace) -> int:
 
 
 def _status(args: argparse.Namespace) -> int:
-    from pyamp.bridge import installation
+    from pyamp.engines.julia import installation
 
     found = installation.find()
     if args.json:
@@ -63,8 +63,8 @@ def _status(args: argparse.Namespace) -> int:
 
 
 def _crosscheck(args: argparse.Namespace) -> int:
-    from pyamp.experiments.crosscheck import crosscheck
-    from pyamp.results.plain import number
+    from pyamp.experiments.crosscheck.stages import crosscheck
+    from pyamp.formats.powermodels.solution import number
 
     try:
         answers = json.loads(Path(args.answers).read_bytes()) if args.answers else None

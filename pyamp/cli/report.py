@@ -50,7 +50,7 @@ def _print_dispatch(result: Result) -> None:
 def _print_ranges(result: Result) -> None:
     import numpy as np
 
-    from pyamp.box import Box
+    from pyamp.grid.box import Box
 
     before = Box.of(result.network)
     after = result.state.box or before

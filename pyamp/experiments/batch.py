@@ -9,12 +9,12 @@ from typing import Any, cast, get_args
 
 import pandas as pd
 
-from pyamp.engine import Task
+from pyamp.engines.contract import Task
 from pyamp.errors import OptionError
 from pyamp.experiments import tables
 from pyamp.experiments.runs import Run, make_folder, raise_if_unavailable, run_all
 from pyamp.formats import Case
-from pyamp.network import Network
+from pyamp.grid.network import Network
 from pyamp.options import RELAXATIONS, Options, choose, choose_for_engine
 
 _OF_THE_BATCH = ("workers", "scheduler", "progress")

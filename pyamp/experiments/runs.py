@@ -13,18 +13,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from pyamp.engine import Task
+from pyamp.engines.contract import Task
 from pyamp.errors import InputError, PyampError, UnavailableError
-from pyamp.execution import Done, Executor, Shared, WorkerDied, open_executor
-from pyamp.execution.interrupts import Interrupts
-from pyamp.execution.run import run_task
 from pyamp.formats import Case, read_case
-from pyamp.network import Network
+from pyamp.grid.fingerprint import fingerprint
+from pyamp.grid.network import Network
 from pyamp.options import Options
-from pyamp.results.fingerprint import fingerprint
-from pyamp.results.log import load_run
+from pyamp.results.log.reader import load_run
 from pyamp.results.result import Result
 from pyamp.results.text import percent, printable
+from pyamp.runs.interrupts import Interrupts
+from pyamp.runs.run import run_task
+from pyamp.workers import Done, Executor, Shared, WorkerDied, open_executor
 
 _FILE_NAME_LENGTH = 80
 

@@ -11,17 +11,17 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pyamp.errors import InputError, OptionError
-from pyamp.formats.assemble import assemble
 from pyamp.formats.catalog import case_name, locate
+from pyamp.formats.checks.assemble import assemble
 from pyamp.formats.json_text import parse_json
-from pyamp.formats.matlab import run_case_file
-from pyamp.formats.matpower import read_matpower
-from pyamp.formats.powermodels_reader import read_powermodels
-from pyamp.formats.pypower import is_pypower, read_pypower
+from pyamp.formats.matpower.matlab import run_case_file
+from pyamp.formats.matpower.pypower import is_pypower, read_pypower
+from pyamp.formats.matpower.reader import read_matpower
+from pyamp.formats.powermodels.reader import read_powermodels
 from pyamp.formats.report import Notes, excerpt
 from pyamp.formats.schema import DEFAULTS
 from pyamp.formats.text import decode, read_bytes
-from pyamp.network import Network, Source
+from pyamp.grid.network import Network, Source
 
 Case: TypeAlias = str | os.PathLike[str] | Network | Mapping[str, Any]
 """A path, the name of a bundled or PGLib case, a `Network`, or a PowerModels or PYPOWER dict."""
@@ -61,7 +61,7 @@ def _read_file(given: str, notes: Notes) -> Source:
     path = locate(given)
     name, data = case_name(given, path), read_bytes(path)
     if re.match(rb"MATLAB \d\.\d MAT-file", data):
-        from pyamp.formats.matfile import load_variables
+        from pyamp.formats.matpower.matfile import load_variables
 
         return read_pypower(name, load_variables(data), notes)
     text, guessed = decode(data)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pyamp.errors import InputError
-from pyamp.network import Bools, Floats, Ints
+from pyamp.grid.network import Bools, Floats, Ints
 
 _NOUNS = {"gen": "generator", "dcline": "DC line", "storage": "storage unit"}
 _MOST_LISTED = 5

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyamp.network import Floats, Ints, Table
+from pyamp.grid.network import Floats, Ints, Table
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 NO_COST, PIECEWISE, POLYNOMIAL = 0, 1, 2

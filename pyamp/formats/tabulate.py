@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyamp.formats.assemble import FIELDS
-from pyamp.formats.costs import cost_rows, costs_in_mw
+from pyamp.formats.checks.assemble import FIELDS
+from pyamp.formats.checks.costs import cost_rows, costs_in_mw
 from pyamp.formats.schema import (
     BUS_COLUMNS,
     DEFAULTS,
@@ -23,7 +23,7 @@ from pyamp.formats.schema import (
     unit,
     with_columns,
 )
-from pyamp.network import Floats, Ints, Network, Source, Table
+from pyamp.grid.network import Floats, Ints, Network, Source, Table
 
 Columns = dict[str, Floats | Ints]
 _DEMANDS = {"load": ("pd", "qd"), "shunt": ("gs", "bs")}

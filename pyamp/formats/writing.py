@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from pyamp import physics
-from pyamp.box import Box
 from pyamp.errors import InputError
-from pyamp.formats.matpower_writer import matpower_text
-from pyamp.formats.powermodels_writer import json_text
+from pyamp.formats.matpower.writer import matpower_text
+from pyamp.formats.powermodels.writer import json_text
 from pyamp.formats.schema import positions, unit, with_columns
 from pyamp.formats.tabulate import tabulate
-from pyamp.network import Floats, Network, Source
-from pyamp.physics import Dispatch
+from pyamp.grid import physics
+from pyamp.grid.box import Box
+from pyamp.grid.network import Floats, Network, Source
+from pyamp.grid.physics import Dispatch
 
 _NARROWEST = 1e-12
 """Radians by which two angle limits of exactly 0 are parted, since both formats read them as no limit."""

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyamp import physics
-from pyamp.box import Box
-from pyamp.engine import Event, relative_gap
-from pyamp.network import Ints, Network
-from pyamp.physics import Dispatch
+from pyamp.engines.contract import Event, relative_gap
+from pyamp.grid import physics
+from pyamp.grid.box import Box
+from pyamp.grid.network import Ints, Network
+from pyamp.grid.physics import Dispatch
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -6,21 +6,18 @@ import io
 import itertools
 import math
 import os
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from pyamp.box import Box
-from pyamp.engine import relative_gap
+from pyamp.engines.contract import relative_gap
 from pyamp.errors import InputError
-from pyamp.network import Floats
+from pyamp.grid.box import Box
+from pyamp.grid.network import Floats
 from pyamp.results import text
-
-if TYPE_CHECKING:
-    from pyamp.results.result import Result
+from pyamp.results.outcome import Outcome
 
 _UPPER, _LOWER, _BEFORE = "#d55e00", "#0072b2", "#cccccc"
 _STAGES = {
@@ -54,7 +51,7 @@ def save(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
     return figure
 
 
-def run(result: Result) -> Figure:
+def run(result: Outcome) -> Figure:
     """Bounds and gap against time above; the ranges of voltages and angles below."""
     figure = Picture(figsize=(11, 7.5), layout="constrained")
     (cost, gap), (voltage, angle) = figure.subplots(2, 2)
@@ -86,7 +83,7 @@ def run(result: Result) -> Figure:
     return figure
 
 
-def _draw_steps(axes: Axes, result: Result, values: list[float], color: str, label: str) -> None:
+def _draw_steps(axes: Axes, result: Outcome, values: list[float], color: str, label: str) -> None:
     """A value for each round, held until the run's end."""
     seconds = [*(event.seconds for event in result.events), result.seconds]
     if finite := [value if math.isfinite(value) else math.nan for value in values]:
@@ -96,7 +93,7 @@ def _draw_steps(axes: Axes, result: Result, values: list[float], color: str, lab
         )
 
 
-def _shade_stages(axes: Axes, result: Result) -> None:
+def _shade_stages(axes: Axes, result: Outcome) -> None:
     start, named = 0.0, set()
     for stage, rounds in itertools.groupby(result.events, key=lambda event: event.stage):
         stop = max(event.seconds for event in rounds)
@@ -112,7 +109,7 @@ def _say_none(axes: Axes, words: str) -> None:
     axes.set_yticks([])
 
 
-def _draw_bounds(axes: Axes, result: Result) -> None:
+def _draw_bounds(axes: Axes, result: Outcome) -> None:
     _draw_steps(axes, result, [event.upper_bound for event in result.events], _UPPER, "upper bound")
     _draw_steps(axes, result, [event.lower_bound for event in result.events], _LOWER, "lower bound")
     _shade_stages(axes, result)
@@ -124,7 +121,7 @@ def _draw_bounds(axes: Axes, result: Result) -> None:
         _say_none(axes, "no finite bound")
 
 
-def _draw_gap(axes: Axes, result: Result) -> None:
+def _draw_gap(axes: Axes, result: Outcome) -> None:
     _shade_stages(axes, result)
     axes.set(title="Gap", ylabel="%")
     target = 100 * result.options.gap

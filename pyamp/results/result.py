@@ -1,99 +1,26 @@
-"""The outcome of a run."""
+"""What a run gives to its user: its outcome, with every view of it."""
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from pyamp.engine import BoundKind, Event, Task, relative_gap
-from pyamp.network import Network
-from pyamp.options import Options
-from pyamp.physics import Dispatch
 from pyamp.results import frames, plain, text
+from pyamp.results.outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-Status = Literal["optimal", "feasible", "time_limit", "interrupted", "infeasible", "unknown"]
-
-Ending = Literal["unfinished", "finished", "time_limit", "interrupted", "failed", "refuted"]
-"""Why the engine stopped. `unfinished` is a log whose run still goes on, or was killed."""
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Outcome):
     """Bounds on the optimal cost in $/h, the best dispatch, and how they came about.
 
     Frames use the file's own ids, MW, MVAr, degrees and p.u. voltage.
     """
-
-    network: Network
-    task: Task
-    options: Options
-    relaxation: str | None = None
-    events: tuple[Event, ...] = ()
-    ending: Ending = "unfinished"
-    seconds: float = 0.0
-    """Wall time, with that of the runs which this one resumed."""
-    remarks: tuple[str, ...] = ()
-    versions: Mapping[str, str] = field(default_factory=dict)
-    """Of pyamp and the solvers, for a run that was read from its log."""
-
-    @property
-    def state(self) -> Event:
-        """The last event."""
-        return self.events[-1] if self.events else Event()
-
-    @property
-    def status(self) -> Status:
-        if self.lower_bound == math.inf:
-            return "infeasible"
-        if self.gap <= self.options.gap:
-            return "optimal"
-        if self.ending == "finished":
-            return "unknown" if self.dispatch is None else "feasible"
-        return "time_limit" if self.ending == "time_limit" else "interrupted"
-
-    @property
-    def upper_bound(self) -> float:
-        """The cost of the best checked dispatch; +∞ without one."""
-        return float(self.state.upper_bound)
-
-    @property
-    def lower_bound(self) -> float:
-        """No dispatch costs less; -∞ without a bound, +∞ if the network is infeasible."""
-        return float(self.state.lower_bound)
-
-    @property
-    def gap(self) -> float:
-        """(upper - lower) / |upper| as a fraction; +∞ if a bound is missing."""
-        return relative_gap(self.lower_bound, self.upper_bound)
-
-    @property
-    def bound_kind(self) -> BoundKind | None:
-        """`certified` if the lower bound holds however the solver ended, `solver` if it trusts tolerances."""
-        return self.state.bound_kind
-
-    @property
-    def dispatch(self) -> Dispatch | None:
-        """The best checked dispatch, in per unit and radians."""
-        return self.state.dispatch
-
-    @property
-    def notices(self) -> tuple[str, ...]:
-        """Every assumption made about the data, and anything else to know about this run."""
-        notices = [*self.network.notices, *self.remarks]
-        if self.status in ("infeasible", "unknown") and self.network.assumed_limits:
-            assumed = "; ".join(self.network.assumed_limits)
-            notices.append(f"limits that were assumed, not read, may be why there is no dispatch: {assumed}")
-        if self.ending == "unfinished":
-            notices.append("this run had not ended when its log was read: it still goes on, or was killed")
-        return tuple(notices)
 
     @cached_property
     def buses(self) -> DataFrame:

@@ -6,10 +6,8 @@ import decimal
 import html
 import math
 from collections import Counter
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from pyamp.results.result import Result
+from pyamp.results.outcome import Outcome
 
 _KINDS = {"certified": "certified by a dual point", "solver": "rests on the solver's tolerances"}
 _MEANINGS = {
@@ -46,7 +44,7 @@ def percent(gap: float) -> str:
     return f"{_rounded(100 * gap, 4, decimal.ROUND_CEILING)} %" if math.isfinite(gap) else "none"
 
 
-def _rows(result: Result) -> list[tuple[str, str]]:
+def _rows(result: Outcome) -> list[tuple[str, str]]:
     rows = [("status", f"{result.status} ({_MEANINGS[result.status]})")]
     if result.status != "infeasible":
         upper, lower = money(result.upper_bound), money(result.lower_bound, lower=True)
@@ -63,7 +61,7 @@ def _rows(result: Result) -> list[tuple[str, str]]:
     return rows + [("notice", printable(notice)) for notice in result.notices]
 
 
-def title(result: Result) -> str:
+def title(result: Outcome) -> str:
     how = {"solve": f"solve, method {result.options.method}", "relax": f"relax, {result.relaxation}"}
     name = printable(result.network.name)
     return f"{name}: {how.get(result.task, result.task)}, {result.options.engine} engine"
@@ -73,11 +71,11 @@ def aligned(heading: str, rows: list[tuple[str, str]]) -> str:
     return "\n".join([heading, *(f"  {name:<12} {value}" for name, value in rows)])
 
 
-def summary(result: Result) -> str:
+def summary(result: Outcome) -> str:
     return aligned(title(result), _rows(result))
 
 
-def summary_html(result: Result) -> str:
+def summary_html(result: Outcome) -> str:
     left = 'style="text-align: left"'
     rows = "".join(
         f"<tr><th {left}>{name}</th><td {left}>{html.escape(v)}</td></tr>" for name, v in _rows(result)

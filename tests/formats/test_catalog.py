@@ -8,11 +8,11 @@ import sys
 from pathlib import Path
 
 import pytest
-from formats.samples import MATPOWER, assert_same
 
 from pyamp.errors import InputError
 from pyamp.formats import bundled_cases, read_case
 from pyamp.resources import shipped
+from support.samples import MATPOWER, assert_same
 
 FROM_PGLIB = [
     name for name in bundled_cases() if "PGLib" in (shipped("cases") / f"{name}.m").read_text("utf-8")

@@ -10,11 +10,11 @@ import re
 import numpy as np
 import pytest
 import scipy.io
-from formats.samples import RAW, UNTIDY, assert_same, pypower_case
 
-from pyamp.box import Box
 from pyamp.errors import InputError
 from pyamp.formats import read_case, to_powermodels, write_case
+from pyamp.grid.box import Box
+from support.samples import RAW, UNTIDY, assert_same, pypower_case
 
 pytestmark = pytest.mark.filterwarnings("error")
 

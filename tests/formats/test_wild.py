@@ -4,11 +4,11 @@ import csv
 
 import numpy as np
 import pytest
-from formats.samples import assert_same
 
 import pyamp
 from pyamp.errors import InputError
 from pyamp.formats import read_case, write_case
+from support.samples import assert_same
 
 BEYOND_POWERMODELS = {
     "bukhsh_case22loop.m": 4538.80,

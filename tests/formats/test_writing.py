@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from formats.samples import MATPOWER, RAW, UNTIDY, assert_same, pypower_case, random_point
 
-from pyamp import physics
-from pyamp.box import Box
 from pyamp.errors import InputError
 from pyamp.formats import read_case, to_powermodels, write_case
-from pyamp.formats.matlab import run_case_file
+from pyamp.formats.matpower.matlab import run_case_file
 from pyamp.formats.report import Notes
+from pyamp.grid import physics
+from pyamp.grid.box import Box
+from support.samples import MATPOWER, RAW, UNTIDY, assert_same, pypower_case, random_point
 
 
 @pytest.fixture(params=[".m", ".json"])

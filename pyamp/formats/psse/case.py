@@ -6,13 +6,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from pyamp.formats.checks import check_base
+from pyamp.formats.checks.refusals import check_base
 from pyamp.formats.psse import dc_lines
 from pyamp.formats.psse.records import Record, read_sections
 from pyamp.formats.psse.transformers import CODES, Row, Transformer
 from pyamp.formats.report import Notes
 from pyamp.formats.schema import DEFAULTS, ISOLATED, POLYNOMIAL, PQ, STATUS, cost_table, table
-from pyamp.network import Source, Table
+from pyamp.grid.network import Source, Table
 
 _VOLTAGE_LIMITS = "the file gives no voltage limits, so they are taken as 0.9 to 1.1 p.u."
 _UNMODELLED = {"multi-terminal DC": ("MDC", 0), "FACTS": ("MODE", 1), "induction machine": ("STAT", 1)}

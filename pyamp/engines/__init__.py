@@ -1,0 +1,1 @@
+"""Two engines that share no modelling code, behind the one contract of `contract.py`."""

@@ -1,0 +1,150 @@
+"""What passes between the API and an engine.
+
+An engine is a function `run(job, tracker)`. It tells the tracker what it finds and ends each round with
+`tracker.emit`. It returns when its task is done, raises `TimeUp` at the deadline, and lets
+`KeyboardInterrupt` through. However it ends, the tracker holds valid bounds.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from pyamp.errors import BoundError
+from pyamp.grid import physics
+from pyamp.grid.box import Box
+from pyamp.grid.network import Floats, Network
+from pyamp.grid.physics import Dispatch
+from pyamp.options import Settings
+
+Task = Literal["local", "relax", "tighten", "solve"]
+Stage = Literal["local", "relax", "tighten", "partition", "branch"]
+
+BoundKind = Literal["certified", "solver"]
+"""`certified` bounds hold however the solver ended; `solver` bounds rest on a solver's tolerances."""
+
+Partitions = Mapping[tuple[str, int], Floats]
+"""Breakpoints, both ends included, of ("vm", bus position) and ("cs" | "sn" | "td", pair position)."""
+
+CROSSING_TOLERANCE = 1e-5
+"""How far, relative to the cost, a lower bound may pass a dispatch that is feasible only to 1e-6 p.u."""
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """All that is known at the end of a round: enough to report a result, or to resume."""
+
+    stage: Stage = "local"
+    round: int = 0
+    seconds: float = 0.0
+    lower_bound: float = -math.inf
+    """+∞ is a proof of infeasibility."""
+    upper_bound: float = math.inf
+    bound_kind: BoundKind | None = None
+    dispatch: Dispatch | None = None
+    box: Box | None = None
+    partitions: Partitions = field(default_factory=dict)
+    search: Mapping[str, Floats] = field(default_factory=dict)
+    """Whatever else this engine and method need to resume; opaque to everyone else."""
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One call of the API."""
+
+    network: Network
+    task: Task
+    options: Settings
+    relaxation: str | None = None
+    deadline: float = math.inf
+    """On the clock of `time.monotonic`."""
+
+
+def relative_gap(lower: float, upper: float) -> float:
+    """(upper - lower) / |upper|: 0 when the bounds meet, infinite when one is missing or only upper is 0."""
+    if not (math.isfinite(lower) and math.isfinite(upper)):
+        return math.inf
+    if lower >= upper:
+        return 0.0
+    return (upper - lower) / abs(upper) if upper else math.inf
+
+
+class Tracker:
+    """Keeps the best valid bounds of a run and tells the listeners after each round.
+
+    `start` is the last event of a run to go on from; the engine finds it in `state`.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        listeners: Iterable[Callable[[Event], None]] = (),
+        start: Event | None = None,
+        began: float | None = None,
+    ) -> None:
+        self.network = network
+        self.state = start or Event()
+        self._listeners = list(listeners)
+        self._began = time.monotonic() if began is None else began
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.state.lower_bound, self.state.upper_bound)
+
+    def settled(self, gap: float) -> bool:
+        """Whether optimality to within `gap`, or infeasibility, is proved."""
+        return self.gap <= gap or self.state.lower_bound == math.inf
+
+    def offer_dispatch(self, point: Dispatch | None) -> bool:
+        """Keep the point if it is feasible and the cheapest so far; say whether it was kept."""
+        if point is None or not physics.is_feasible(self.network, point):
+            return False
+        cost = physics.cost(self.network, point)
+        if not cost < self.state.upper_bound:
+            return False
+        lower = _below(self.state.lower_bound, cost)
+        self.state = replace(self.state, dispatch=point, upper_bound=cost, lower_bound=lower)
+        return True
+
+    def offer_bound(self, bound: float, kind: BoundKind, cutoff: float = math.inf) -> None:
+        """Keep a lower bound if it is the best so far.
+
+        `cutoff` is the least cost cut-off that shaped the box or the relaxation behind `bound`.
+        """
+        bound = _below(min(bound, cutoff), self.state.upper_bound)
+        if bound > self.state.lower_bound:
+            self.state = replace(self.state, lower_bound=bound, bound_kind=kind)
+
+    def emit(
+        self,
+        stage: Stage,
+        *,
+        box: Box | None = None,
+        partitions: Partitions | None = None,
+        search: Mapping[str, Floats] | None = None,
+    ) -> None:
+        """End a round of `stage`. Whatever is not given stays as it was."""
+        old = self.state
+        self.state = replace(
+            old,
+            stage=stage,
+            round=old.round + 1 if stage == old.stage else 1,
+            seconds=time.monotonic() - self._began,
+            box=box or old.box,
+            partitions=old.partitions if partitions is None else partitions,
+            search=old.search if search is None else search,
+        )
+        for listener in self._listeners:
+            listener(self.state)
+
+
+def _below(lower: float, upper: float) -> float:
+    if math.isfinite(upper) and lower > upper + CROSSING_TOLERANCE * max(abs(upper), 1.0):
+        raise BoundError(
+            f"the lower bound {lower:.10g} lies above the cost {upper:.10g} of a checked dispatch; "
+            "no result is given, since that bound cannot be true"
+        )
+    return min(lower, upper)

@@ -1,0 +1,157 @@
+"""Finding Julia and its packages without touching the network, and installing them with juliapkg."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import tomllib
+import urllib.request
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from pyamp.errors import UnavailableError
+
+PROBE_SECONDS = 5.0
+
+_REMEDY = (
+    "Run `pyamp julia install` with a network, or name a Julia and a prepared project in "
+    "PYTHON_JULIACALL_EXE and PYTHON_JULIACALL_PROJECT, or use the python engine"
+)
+
+
+@dataclass(frozen=True)
+class Installation:
+    """What is on this machine."""
+
+    executable: str | None
+    version: str | None
+    project: str
+    packages: dict[str, str | None]
+    """The version of each package that the engine needs; None where the project lacks it."""
+    managed: bool
+    """Whether juliapkg may download and install what is missing."""
+    problem: str | None
+
+    @property
+    def ready(self) -> bool:
+        return self.problem is None
+
+
+def _requirements() -> Any:
+    return json.loads((Path(__file__).parents[2] / "juliapkg.json").read_text())
+
+
+def _juliacall_option(name: str) -> str | None:
+    value = sys._xoptions.get(f"juliacall-{name}", os.environ.get(f"PYTHON_JULIACALL_{name.upper()}"))
+    return None if value is None else str(value)
+
+
+def find() -> Installation:
+    """Look where juliacall would. Writes nothing and starts no download."""
+    try:
+        from juliapkg.deps import can_skip_resolve
+        from juliapkg.find_julia import julia_version
+        from juliapkg.state import STATE
+    except Exception as error:  # juliapkg reports a bad setting as a plain Exception
+        raise UnavailableError(f"juliapkg cannot be loaded: {error}") from None
+
+    named, project = _juliacall_option("exe"), _juliacall_option("project")
+    if (named is None) != (project is None):
+        raise UnavailableError("PYTHON_JULIACALL_EXE and PYTHON_JULIACALL_PROJECT must be set together")
+    managed = project is None and not STATE["offline"]
+    resolved = project is None and can_skip_resolve()
+    project = project or STATE["project"]
+    named = named or STATE["override_executable"]
+    executable = shutil.which(named) if named else resolved["executable"] if resolved else _search()
+    version = executable and julia_version(executable)
+    if named and not version:
+        raise UnavailableError(f"{named} is named as the Julia to use, but is no Julia executable")
+
+    installed = _manifest(Path(project), version)
+    packages = {name: installed.get(name) for name in ("PythonCall", *_requirements()["packages"])}
+    missing = [name for name, found in packages.items() if found is None]
+    problem = None
+    if not version:
+        problem = f"no Julia {_requirements()['julia']} was found"
+    elif missing:
+        problem = f"the Julia project {project} lacks {', '.join(missing)}"
+    elif managed and not resolved:
+        problem = f"the Julia project {project} is not up to date"
+    elif packages["PythonCall"] != (juliacall := metadata.version("juliacall")):
+        problem = (
+            f"juliacall {juliacall} needs the same PythonCall, but {project} has {packages['PythonCall']}"
+        )
+    return Installation(executable, str(version) if version else None, project, packages, managed, problem)
+
+
+def _search() -> str | None:
+    from juliapkg.compat import Compat
+    from juliapkg.find_julia import find_julia
+    from juliapkg.state import STATE
+
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):
+            return str(find_julia(Compat.parse(_requirements()["julia"]), STATE["install"], install=False)[0])
+    except Exception:  # juliapkg's word for "not found"
+        return None
+
+
+def _manifest(project: Path, version: Any) -> dict[str, str]:
+    folder = project.parent if project.is_file() else project
+    suffixes = [f"-v{version.major}.{version.minor}", ""] if version else [""]
+    for name in (f"{stem}{suffix}.toml" for suffix in suffixes for stem in ("JuliaManifest", "Manifest")):
+        with contextlib.suppress(OSError, ValueError):
+            entries = tomllib.loads((folder / name).read_text("utf-8")).get("deps", {})
+            return {package: entry[0].get("version", "") for package, entry in entries.items()}
+    return {}
+
+
+def ensure() -> None:
+    """Install what is missing, if juliapkg may; else say what to do."""
+    found = find()
+    if found.ready:
+        return
+    if not found.managed:
+        raise UnavailableError(f"{found.problem}, and juliacall is set not to install anything. {_REMEDY}")
+    if found.executable is None and not _download_is_reachable():
+        raise UnavailableError(f"{found.problem}, and its download cannot be reached. {_REMEDY}")
+    what = "the Julia packages" if found.executable else "Julia and its packages"
+    announce(f"installing {what} for {found.project}. This is done once and can take 5 to 15 minutes")
+
+    import juliapkg
+
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            juliapkg.resolve(force=True)
+    except subprocess.CalledProcessError:
+        raise UnavailableError(f"Julia could not install its packages (see above). {_REMEDY}") from None
+    except Exception as error:
+        raise UnavailableError(f"Julia could not be installed: {error}. {_REMEDY}") from None
+
+
+def announce(message: str) -> None:
+    print(f"pyamp: {message}.", file=sys.stderr, flush=True)
+
+
+def _download_is_reachable() -> bool:
+    """juliapkg sets no time-out, so where packets are dropped it would hang for minutes."""
+    from juliapkg.install_julia import _julia_versions_url
+
+    reached = threading.Event()
+
+    def ask() -> None:
+        with contextlib.suppress(OSError), urllib.request.urlopen(_julia_versions_url, timeout=PROBE_SECONDS):
+            reached.set()
+
+    probe = threading.Thread(target=ask, daemon=True)
+    probe.start()
+    probe.join(PROBE_SECONDS)
+    return reached.is_set()

@@ -1,0 +1,129 @@
+"""The one Julia of this process: started at first use, and called with plain Python values."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import textwrap
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from pyamp.engines.julia import installation
+from pyamp.errors import BoundError, InputError, PyampError, SolverError, UnavailableError
+from pyamp.resources import shipped
+
+_ERRORS: dict[str, type[PyampError]] = {"InputError": InputError, "BoundError": BoundError}
+
+
+@dataclass(frozen=True)
+class _Session:
+    main: Any
+    glue: Any
+    thread: threading.Thread
+    versions: dict[str, str]
+
+
+_session: _Session | None = None
+_starting = threading.Lock()
+
+
+def main() -> Any:
+    """Julia's `Main`, with PyAMP, PowerModels, JuMP, Ipopt and HiGHS imported."""
+    return _live().main
+
+
+def versions() -> dict[str, str]:
+    """The versions of Julia and its packages; none until Julia has been started."""
+    return dict(_session.versions) if _session else {}
+
+
+def call(name: str, /, *arguments: Any, **keywords: Any) -> Any:
+    """Call a function of PyAMP's PythonCall extension. Arguments and result are copied, not wrapped."""
+    glue = _live().glue
+    with _translated(glue):
+        return glue.call(name, *_opaque(arguments, keywords))
+
+
+def poll() -> None:
+    """Julia calls this as it works: to run any Python code is to let Ctrl-C raise `KeyboardInterrupt`."""
+
+
+def package(name: str) -> Any:
+    """An installed Julia package, such as a solver."""
+    julia = main()
+    if not name.isidentifier() or julia.Base.identify_package(name) is None:
+        raise UnavailableError(
+            f"the Julia package {name} is not installed; add it with "
+            f'`python -m juliapkg add {name}`, or with Pkg.add("{name}") in a project of your own'
+        )
+    with _translated(_live().glue, UnavailableError, f"the Julia package {name} cannot be loaded"):
+        return julia.seval(f"import {name}; {name}")
+
+
+def gurobi() -> Any:
+    """A JuMP optimizer for Gurobi, whose licence has been checked."""
+    package("Gurobi")
+    with _translated(_live().glue, UnavailableError, "Gurobi has no usable licence"):
+        return main().seval(
+            'let env = Gurobi.Env(Dict{String,Any}("OutputFlag" => 0)); () -> Gurobi.Optimizer(env) end'
+        )
+
+
+def _opaque(*values: Any) -> list[Any]:
+    """Keep juliacall from converting arguments itself: it would wrap them."""
+    import juliacall
+
+    return [juliacall.convert(juliacall.PythonCall.Py, value) for value in values]
+
+
+@contextlib.contextmanager
+def _translated(
+    glue: Any, kind: type[PyampError] = SolverError, lead: str = "Julia failed"
+) -> Iterator[None]:
+    from juliacall import JuliaError
+
+    try:
+        yield
+    except JuliaError as error:
+        name, message = glue.describe(error.exception)
+        message = textwrap.shorten(message.partition("Stacktrace:")[0], 400, placeholder=" …")
+        raise (_ERRORS[name](message) if name in _ERRORS else kind(f"{lead}: {message}")) from error
+
+
+def _live() -> _Session:
+    global _session
+    with _starting:
+        _session = _session or _start()
+    if threading.current_thread() is not _session.thread:
+        raise UnavailableError("Julia can only be called from the thread that started it; use processes")
+    return _session
+
+
+def _start() -> _Session:
+    if "juliacall" not in sys.modules:
+        installation.ensure()
+        _load_own_ipopt()
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            from juliacall import Main
+        # The shipped package is loaded in place. It must come after the project that holds its dependencies.
+        Main.push_b(Main.LOAD_PATH, str(shipped("julia")))
+        if not Main.seval('Base.isprecompiled(Base.identify_package("PyAMP"))'):
+            installation.announce("compiling the Julia engine. This is done once and takes a few minutes")
+        glue = Main.seval(
+            "import HiGHS, Ipopt, JuMP, PowerModels, PyAMP; Base.get_extension(PyAMP, :PyAMPPythonCallExt)"
+        )
+        glue.set_log_level(None)
+    except Exception as error:  # juliacall reports a failed start as a plain Exception
+        cause = str(error).strip().partition("\n")[0]
+        raise UnavailableError(f"Julia could not be started: {cause} (see `pyamp julia status`)") from error
+    return _Session(Main, glue, threading.current_thread(), dict(glue.versions()))
+
+
+def _load_own_ipopt() -> None:
+    """Both engines have a libipopt.so.3. casadi asks for it by name, so it must ask before Julia loads."""
+    import casadi
+
+    casadi.has_nlpsol("ipopt")

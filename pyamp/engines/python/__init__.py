@@ -1,0 +1,11 @@
+"""The python engine."""
+
+from __future__ import annotations
+
+from pyamp.engines.contract import Job, Tracker
+
+
+def run(job: Job, tracker: Tracker) -> None:
+    from pyamp.engines.python.engine import run_job
+
+    run_job(job, tracker)

@@ -1,0 +1,71 @@
+"""A network with everything about it that does not change during a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyamp.engines.python.models.admittance import End, branch_ends
+from pyamp.engines.python.models.graph import Graph
+from pyamp.engines.python.models.injections import Injections, finite_ranges, most_carried
+from pyamp.grid.network import Floats, Network
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """This is what a worker receives, once. It derives the rest as needed."""
+
+    graph: Graph
+    cache: dict[str, Any] = field(default_factory=dict)
+    """Solvers that a worker has set up and may use again."""
+
+    @property
+    def network(self) -> Network:
+        return self.graph.network
+
+    @cached_property
+    def ends(self) -> tuple[End, End]:
+        return branch_ends(self.network)
+
+    @cached_property
+    def admittance(self) -> sparse.csr_array:
+        """The bus admittance matrix, shunts included."""
+        bus, (fr, to) = self.network.bus, self.ends
+        every = np.arange(len(bus))
+        values = np.r_[bus.gs + 1j * bus.bs, fr.own, to.own, fr.other, to.other]
+        place = np.r_[every, fr.bus, to.bus, fr.bus, to.bus], np.r_[every, fr.bus, to.bus, fr.far, to.far]
+        return sparse.csr_array((values, place), shape=(len(bus), len(bus)))
+
+    @cached_property
+    def injections(self) -> Injections:
+        return Injections.of(self.network)
+
+    @cached_property
+    def unit_ranges(self) -> tuple[Floats, Floats]:
+        return finite_ranges(self.network, self.injections, self.carried)
+
+    @cached_property
+    def carried(self) -> Floats:
+        return most_carried(self.network, self.injections)
+
+    @cached_property
+    def load(self) -> float:
+        """The size of the network's powers, for scaling."""
+        return float(np.abs(self.injections.demand).sum() + np.abs(self.network.bus.qd).sum()) or 1.0
+
+    @cached_property
+    def least_cost(self) -> float:
+        """A bound that needs no solver: each unit at its cheapest output. It is exact for constant costs."""
+        cost, (low, high) = self.injections.cost, self.unit_ranges
+        turning = np.divide(-cost.c1, 2 * cost.c2, out=np.zeros(len(low)), where=cost.c2 > 0)
+        polynomial = replace(cost, point_owner=cost.point_owner[:0])
+        least = np.min([polynomial(p) for p in (low, high, np.clip(turning, low, high))], axis=0)
+        owner, slope, intercept = cost.segments()
+        piecewise = np.zeros(len(low))
+        piecewise[owner] = -np.inf
+        np.maximum.at(piecewise, owner, np.minimum(slope * low[owner], slope * high[owner]) + intercept)
+        return float((least + piecewise).sum())

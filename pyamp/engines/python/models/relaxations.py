@@ -1,0 +1,143 @@
+"""The convex relaxations of the ACOPF, each put together from the parts beside this file."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from pyamp.engines.python.models import angles, cuts, flow, qc, sdp
+from pyamp.engines.python.models.domain import Domain, implied
+from pyamp.engines.python.models.problem import Problem
+from pyamp.engines.python.models.voltages import Voltages
+from pyamp.engines.python.solvers.affine import Affine
+from pyamp.engines.python.solvers.builder import Builder
+
+_WIDEST = np.pi / 2
+"""Cuts are added on edges whose angle is known to within this many radians either way."""
+
+
+class Relaxation(StrEnum):
+    """The first four are those that users name. The compact ones serve `method="auto"`."""
+
+    SOC = "soc"
+    QC_RMC = "qc-rmc"
+    QC_CONV = "qc-conv"
+    SDP = "sdp"
+    COMPACT_CONES = "compact"
+    COMPACT_SDP = "compact-sdp"
+
+
+@dataclass(eq=False)
+class Model:
+    """A relaxation, with the expressions that the search reads and optimises."""
+
+    builder: Builder
+    voltages: Voltages
+    va: Affine | None
+    power: Affine
+    cost: Affine
+    polar: qc.Polar | None = None
+
+
+def build(problem: Problem, relaxation: Relaxation, domain: Domain, cutoff: float = math.inf) -> Model:
+    """A model that holds every AC-feasible point of the domain that costs at most `cutoff`."""
+    model = RELAXATIONS[relaxation](problem, domain)
+    if cutoff < math.inf:
+        flow.add_cutoff(model.builder, problem, model.cost, cutoff)
+    return model
+
+
+def _start(
+    problem: Problem, frame: Domain, *, cliques: bool = False, va: bool = True, every_rating: bool = False
+) -> Model:
+    builder, graph = Builder(), problem.graph
+    voltages = Voltages(builder, graph, frame, graph.edges if cliques else graph.pairs)
+    power = flow.add_power_flow(builder, problem, voltages, every_rating=every_rating)
+    cost = flow.add_cost(builder, problem, power)
+    voltages.add_cones(builder, np.setdiff1d(np.arange(graph.pairs), graph.triangles[0] if cliques else []))
+    if cliques:
+        sdp.add_cliques(builder, voltages)
+        sdp.add_injection_cuts(builder, problem, voltages)
+    return Model(builder, voltages, angles.add_bus_angles(builder, voltages) if va else None, power, cost)
+
+
+def _published(problem: Problem, domain: Domain, *, va: bool) -> Model:
+    """The start of the published relaxations: what the ratings imply sets scales, but adds no rows."""
+    narrow = implied(problem.graph, domain)
+    if narrow.empty:
+        narrow = domain.copy()
+    narrow.vm[0][:], narrow.vm[1][:] = domain.vm
+    model = _start(problem, narrow, va=va, every_rating=True)
+    pair = np.arange(problem.graph.pairs)
+    cuts.add_angle_cuts(model.builder, model.voltages, domain, pair)
+    cuts.add_product_box(model.builder, model.voltages, domain, pair)
+    return model
+
+
+def _soc(problem: Problem, domain: Domain) -> Model:
+    model = _published(problem, domain, va=False)
+    cuts.add_lifted_cuts(model.builder, model.voltages, domain, np.arange(problem.graph.pairs))
+    return model
+
+
+def qc_without_products(problem: Problem, domain: Domain) -> tuple[Model, qc.Polar]:
+    """The paper's (9) but for the trilinear terms. Its current cone (9i) is Jabr's, in other terms."""
+    model = _published(problem, domain, va=True)
+    assert model.va is not None
+    cuts.add_current_cap(model.builder, problem, model.voltages, domain)
+    model.polar = qc.add_polar(model.builder, model.voltages, domain, model.va)
+    return model, model.polar
+
+
+def _qc_rmc(problem: Problem, domain: Domain) -> Model:
+    model, polar = qc_without_products(problem, domain)
+    qc.add_recursive_mccormick(model.builder, polar)
+    return model
+
+
+def _qc_conv(problem: Problem, domain: Domain) -> Model:
+    model, polar = qc_without_products(problem, domain)
+    qc.add_trilinear_hulls(model.builder, polar)
+    return model
+
+
+def _compact(problem: Problem, domain: Domain, *, cliques: bool = False) -> Model:
+    """Every cut on W and its link to the bus angles. With two variables an edge, it is cheap to solve."""
+    model = _start(problem, domain, cliques=cliques)
+    builder, voltages = model.builder, model.voltages
+    assert model.va is not None
+    edge = np.flatnonzero(voltages.delta < _WIDEST)
+    cuts.add_angle_cuts(builder, voltages, domain, edge)
+    cuts.add_lifted_cuts(builder, voltages, domain, edge)
+    cuts.add_ratio_cuts(builder, voltages, edge)
+    cuts.add_current_cuts(builder, problem, voltages)
+    angles.add_angle_link(builder, voltages, model.va)
+    return model
+
+
+def _compact_sdp(problem: Problem, domain: Domain) -> Model:
+    return _compact(problem, domain, cliques=True)
+
+
+def _sdp(problem: Problem, domain: Domain) -> Model:
+    """All that is known: the chordal SDP, the cuts, and QC with linked hulls."""
+    model = _compact_sdp(problem, domain)
+    assert model.va is not None
+    qc.add_trilinear_hulls(
+        model.builder, qc.add_polar(model.builder, model.voltages, domain, model.va), link=True
+    )
+    return model
+
+
+RELAXATIONS = {
+    Relaxation.SOC: _soc,
+    Relaxation.QC_RMC: _qc_rmc,
+    Relaxation.QC_CONV: _qc_conv,
+    Relaxation.SDP: _sdp,
+    Relaxation.COMPACT_CONES: _compact,
+    Relaxation.COMPACT_SDP: _compact_sdp,
+}
+"""The last three need a domain that `propagate` has filled in."""

@@ -1,0 +1,67 @@
+"""The first dispatch and the first bound, found side by side."""
+
+from __future__ import annotations
+
+import math
+
+from pyamp.engines.python.models.domain import Domain, implied
+from pyamp.engines.python.models.graph import Graph
+from pyamp.engines.python.models.problem import Problem
+from pyamp.engines.python.models.relaxations import Relaxation
+from pyamp.engines.python.search.bounding import Relaxed, relax
+from pyamp.engines.python.search.context import Context
+from pyamp.engines.python.search.local import solve_locally
+from pyamp.grid.box import Box
+from pyamp.grid.physics import Dispatch
+
+
+def start_local_solve(context: Context) -> None:
+    def report(point: Dispatch | None) -> None:
+        context.tracker.offer_dispatch(point)
+        context.tracker.emit("local")
+
+    context.submit(report, solve_locally)
+
+
+def find_dispatch(context: Context) -> None:
+    """Ipopt from a flat start. If that fails, a relaxation proves infeasibility or gives a better start."""
+    tracker = context.tracker
+    tracker.offer_dispatch(context.call(solve_locally))
+    if tracker.state.dispatch is None and (relaxed := context.call(relax, Relaxation.QC_RMC, context.limits)):
+        if relaxed.bound == math.inf:
+            tracker.offer_bound(math.inf, "certified")
+        elif relaxed.start:
+            tracker.offer_dispatch(context.call(solve_locally, relaxed.start))
+    tracker.emit("local")
+
+
+def _complete(problem: Problem, box: Box) -> tuple[Graph, Domain]:
+    graph = Graph.with_cliques(problem.network)
+    return graph, implied(graph, Domain.of(graph, box))
+
+
+def add_cliques(context: Context, box: Box) -> Domain:
+    """Move the run to a graph with cliques, and return what the box implies on its edges."""
+    graph, domain = context.call(_complete, box) or _complete(Problem(context.graph), box)
+    context.use_graph(graph)
+    return domain
+
+
+def clarabel_seconds(graph: Graph) -> float:
+    """About how long Clarabel takes over the SDP, as measured on networks of 5 to 300 buses."""
+    return float(2.5e-6 * sum(len(c) * c.shape[1] ** 5 for c in graph.cliques) + 5e-4 * graph.pairs)
+
+
+def bound(context: Context, relaxation: Relaxation, domain: Domain, batched: bool = False) -> Relaxed:
+    """Solve a relaxation on a domain that holds the incumbent, if there is one, and offer its bound."""
+    relaxed = context.call(relax, relaxation, domain, batched) or Relaxed(-math.inf)
+    context.tracker.offer_bound(relaxed.bound, "certified")
+    return relaxed
+
+
+def finish_root(context: Context, relaxed: Relaxed, domain: Domain) -> None:
+    """Wait for the local solve. If it failed, try again from the relaxation's solution."""
+    context.finish()
+    if context.tracker.state.dispatch is None and relaxed.start:
+        context.tracker.offer_dispatch(context.call(solve_locally, relaxed.start))
+    context.tracker.emit("relax", box=None if domain.empty else domain.box(context.graph))

@@ -1,0 +1,43 @@
+"""Ipopt, from the CasADi wheel. What it returns is only a candidate until `physics` has checked it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import casadi
+import numpy as np
+
+from pyamp.grid.network import Floats
+
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-8,
+    "acceptable_constr_viol_tol": 1e-7,
+    "bound_relax_factor": 1e-10,
+    "max_iter": 500,
+}
+_LENIENT = {"fixed_variable_treatment": "relax_bounds", "bound_relax_factor": 1e-8}
+"""For a second try: fixed quantities can leave the feasible set without an interior."""
+_FINAL = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Infeasible_Problem_Detected")
+
+
+class LocalSolver:
+    """One nonlinear program, solved from any start within any limits."""
+
+    def __init__(self, program: dict[str, Any]) -> None:
+        self._program = program
+        self._solvers: list[Any] = []
+
+    def solve(self, start: Floats, limits: dict[str, Floats]) -> Floats:
+        for attempt, options in enumerate((_OPTIONS, _OPTIONS | _LENIENT)):
+            if attempt == len(self._solvers):
+                quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+                self._solvers.append(
+                    casadi.nlpsol("acopf", "ipopt", self._program, {"ipopt": options, **quiet})
+                )
+            x = self._solvers[attempt](x0=start, **limits)["x"]
+            if self._solvers[attempt].stats()["return_status"] in _FINAL:
+                break
+        return np.array(x).ravel()

@@ -1,0 +1,1 @@
+"""Both engines, or a user's port and one engine, compared stage by stage."""

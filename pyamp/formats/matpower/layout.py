@@ -1,0 +1,36 @@
+"""MATPOWER's columns, and the `pyamp_*` tables that hold what they have no room for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyamp.grid.network import Floats
+
+Columns = dict[str, Floats]
+KINDS = ("bus", "gen", "branch", "dcline")
+_NAMES = {
+    "bus": "index bus_type pd qd gs bs area vm va base_kv zone vmax vmin",
+    "gen": "gen_bus pg qg qmax qmin vg mbase gen_status pmax pmin pc1 pc2 qc1min qc1max qc2min qc2max "
+    "ramp_agc ramp_10 ramp_30 ramp_q apf",
+    "branch": "f_bus t_bus br_r br_x br_b rate_a rate_b rate_c tap shift br_status angmin angmax",
+    "dcline": "f_bus t_bus br_status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1",
+    "pyamp_bus_ids": "id",
+    "pyamp_gen_ids": "id",
+    "pyamp_branch_ids": "id",
+    "pyamp_dcline_ids": "id",
+    "pyamp_end_shunts": "g_fr b_fr g_to b_to in_bus_table",
+    "pyamp_dc_limits": "pminf pmaxf pmint pmaxt",
+}
+COLUMNS = {name: tuple(columns.split()) for name, columns in _NAMES.items()}
+FEWEST_COLUMNS = {name: len(columns) for name, columns in COLUMNS.items()} | {"gen": 10, "branch": 11}
+
+
+def dc_limits(pmin: Floats, pmax: Floats, loss0: Floats, loss1: Floats) -> dict[str, Floats]:
+    """The limits at both ends of DC lines. As in PowerModels, a negative limit applies at the `to` end."""
+    kept = 1 - loss1
+    return {
+        "pminf": np.where(pmin >= 0, pmin, (pmin + loss0) / kept),
+        "pmaxf": np.where(pmax >= 0, pmax, (loss0 - pmax) / kept),
+        "pmint": np.where(pmax >= 0, loss0 - kept * pmax, pmax),
+        "pmaxt": np.where(pmin >= 0, loss0 - kept * pmin, -pmin),
+    }

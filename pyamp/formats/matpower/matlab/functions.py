@@ -1,0 +1,96 @@
+"""The functions and constants that case files may use, MATPOWER's column names among them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pyamp.formats.matpower.matlab.arrays import combine
+from pyamp.formats.matpower.matlab.values import MatlabError, Matrix, check_size, number, scalar
+
+
+def _numbered(names: str, first: int = 1) -> dict[str, int]:
+    return {name: first + place for place, name in enumerate(names.split())}
+
+
+COLUMN_NAMES = {
+    "idx_bus": _numbered("PQ PV REF NONE")
+    | _numbered(
+        "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"
+    ),
+    "idx_brch": _numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
+    | _numbered("PF QF PT QT MU_SF MU_ST", 14)
+    | _numbered("ANGMIN ANGMAX", 12)
+    | _numbered("MU_ANGMIN MU_ANGMAX", 20),
+    "idx_gen": _numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
+    | _numbered("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", 22)
+    | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11),
+    "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
+}
+"""What each of MATPOWER's `idx_*` functions returns, in the order that it returns them."""
+
+_CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
+_CONSTANTS |= {"eps": math.ulp(1.0), "true": True, "false": False}
+
+_OF_ONE: dict[str, Callable[[Matrix], Matrix]] = {
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "round": lambda x: np.where(np.abs(x) % 1 == 0.5, x + np.copysign(0.5, x), np.round(x)),
+    "isinf": np.isinf,
+    "isnan": np.isnan,
+    "numel": lambda x: scalar(float(x.size)),
+    "length": lambda x: scalar(float(max(x.shape) if x.size else 0)),
+    "size": lambda x: np.array([x.shape], float),
+    "find": lambda x: (np.flatnonzero(x.ravel("F")) + 1.0).reshape((1, -1) if len(x) == 1 else (-1, 1)),
+}
+_REDUCTIONS = {"sum": np.add, "min": np.fmin, "max": np.fmax}
+
+
+def check_known(name: str) -> None:
+    if name not in (*_CONSTANTS, *_OF_ONE, *_REDUCTIONS, "zeros", "ones", "repmat"):
+        raise MatlabError(f"{name[:64]} is neither a variable nor a function that pyamp evaluates")
+
+
+def call(name: str, arguments: list[Matrix]) -> Matrix:
+    """The value of a constant or a function."""
+    match name, [argument * 1.0 for argument in arguments]:
+        case _, [] if name in _CONSTANTS:
+            return scalar(_CONSTANTS[name])
+        case _, [x] if name in _OF_ONE:
+            result = _OF_ONE[name](x)
+            if np.isnan(result).any() and (np.isnan(result) & np.isfinite(x)).any():
+                raise MatlabError(f"the result of {name} is a complex number")
+            return result
+        case _, [x] if name in _REDUCTIONS and x.size:
+            return np.asarray(_REDUCTIONS[name].reduce(x, axis=int(len(x) == 1), keepdims=True))
+        case "min" | "max", [x, y]:
+            return combine(name, x, y)
+        case "size", [x, axis] if number(axis) in (1, 2):
+            return scalar(float(x.shape[int(number(axis)) - 1]))
+        case "zeros" | "ones", [_, *_] as sides:
+            return np.full(_sides(sides), float(name == "ones"))
+        case "repmat", [x, _, *_] as given:
+            copies = _sides(given[1:])
+            check_size(*copies, *x.shape)
+            return np.tile(x, copies)
+    raise MatlabError(f"{name} is not evaluated with these arguments")
+
+
+def _sides(arguments: list[Matrix]) -> tuple[int, int]:
+    sides = np.concatenate([argument.ravel() for argument in arguments])
+    if len(sides) not in (1, 2) or (sides < 0).any() or (sides != np.round(sides)).any():
+        raise MatlabError("a size must be one or two whole numbers")
+    check_size(sides[0], sides[-1])
+    return int(sides[0]), int(sides[-1])

@@ -1,0 +1,180 @@
+"""The fields of a MATPOWER case, from a `.m` file, a `.mat` file or a PYPOWER dict, as a `Source`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+
+import numpy as np
+
+from pyamp.errors import InputError
+from pyamp.formats import limits
+from pyamp.formats.checks.refusals import refuse_unmodelled
+from pyamp.formats.matpower.extensions import restore
+from pyamp.formats.matpower.layout import COLUMNS, FEWEST_COLUMNS, KINDS, Columns, dc_limits
+from pyamp.formats.matpower.matlab.values import Cell, Value, size_of
+from pyamp.formats.report import Notes, excerpt, listing, refuse
+from pyamp.formats.schema import ISOLATED, NO_COST, table
+from pyamp.grid.network import Floats, Source, Table
+
+_READ = {*COLUMNS, *(f"{kind}_name" for kind in KINDS), "version", "baseMVA", "gencost", "dclinecost"}
+_HARMLESS = {"areas", "gentype", "genfuel", "name", "storage", "switch"}
+"""Kept without a notice: labels, and devices that are refused unless they are out of service."""
+_RESULTS = {"f", "et", "success", "iterations", "order", "om", "x", "mu", "var", "lin", "nle", "nli", "raw"}
+
+
+def read_matpower(
+    name: str, fields: Mapping[str, Value], notes: Notes, headings: Mapping[str, list[str]] | None = None
+) -> Source:
+    """`headings` are the column names that PowerModels' `%column_names%` comments give to further tables."""
+    for required in ("bus", "gen", "branch", "baseMVA"):
+        if required not in fields:
+            raise InputError(
+                f"the case has no {required}; a MATPOWER case needs baseMVA, bus, gen and branch"
+            )
+    base = _matrix(fields, "baseMVA", 1)
+    if base.size != 1:
+        raise InputError("baseMVA must be a single number")
+    base_mva = float(base.item())
+    parts = {kind: _columns(fields, kind) for kind in KINDS}
+    bus, gen, branch, dcline = parts.values()
+    if _version(fields) == "1":
+        _drop_old_results(gen, branch, notes)
+    _complete_branches(branch)
+    _complete_dclines(dcline, "pyamp_dc_limits" not in fields, notes)
+    extensions = {key: _columns(fields, key) for key in COLUMNS if key in fields and key not in KINDS}
+    restore(extensions, parts, base_mva, notes)
+    tables = {
+        kind: table(kind, parts[kind], _names(fields, kind, len(parts[kind]["index"]))) for kind in KINDS
+    }
+    _refuse_devices(fields, tables["bus"])
+    gen_cost, reactive_cost = _costs(fields, "gencost", "gen", gen["index"])
+    return Source(
+        name,
+        base_mva,
+        tables["bus"],
+        demand("load", bus, "pd", "qd"),
+        demand("shunt", bus, "gs", "bs"),
+        tables["gen"],
+        tables["branch"],
+        tables["dcline"],
+        gen_cost,
+        _costs(fields, "dclinecost", "dcline", dcline["index"])[0],
+        reactive_cost,
+        _other_fields(fields, headings or {}, notes),
+    )
+
+
+def _version(fields: Mapping[str, Value]) -> str:
+    given = fields.get("version", "2")
+    version = f"{given.item():g}" if isinstance(given, np.ndarray) and given.size == 1 else given
+    if not isinstance(version, str) or version.split(".")[0] not in ("1", "2"):
+        raise InputError(f"the case's version is {excerpt(version)}; only versions 1 and 2 are read")
+    return version[0]
+
+
+def _matrix(fields: Mapping[str, Value], name: str, fewest: int) -> Floats:
+    matrix = fields.get(name, np.empty((0, 0)))
+    if not isinstance(matrix, np.ndarray):
+        raise InputError(f"{name} must be a matrix of numbers")
+    if not matrix.size:
+        return np.empty((0, fewest))
+    if matrix.shape[1] < fewest:
+        raise InputError(f"the {name} table has {matrix.shape[1]} columns and needs at least {fewest}")
+    if matrix.imag.any():
+        raise InputError(f"the {name} table holds complex numbers")
+    return matrix.real.astype(float)
+
+
+def _columns(fields: Mapping[str, Value], name: str) -> Columns:
+    matrix = _matrix(fields, name, FEWEST_COLUMNS[name])
+    return {"index": np.arange(1.0, len(matrix) + 1)} | dict(zip(COLUMNS[name], matrix.T, strict=False))
+
+
+def _drop_old_results(gen: Columns, branch: Columns, notes: Notes) -> None:
+    """Version 1 has results where version 2 has capability curves and angle limits."""
+    if "apf" in gen:  # the tables are those of version 2, whatever the file says
+        return
+    if "angmin" in branch:
+        notes.add("in a version 1 case, branch columns after the 11th are results, not angle limits")
+    for columns, kind in ((gen, "gen"), (branch, "branch")):
+        for column in COLUMNS[kind][FEWEST_COLUMNS[kind] :]:
+            columns.pop(column, None)
+
+
+def _complete_branches(branch: Columns) -> None:
+    zero = np.zeros_like(branch["index"])
+    if "angmin" in branch and "angmax" not in branch:
+        raise InputError("the branch table has 12 columns: it is cut off between angmin and angmax")
+    branch |= {"b_fr": branch["br_b"] / 2, "b_to": branch["br_b"] / 2, "g_fr": zero, "g_to": zero}
+    branch["transformer"] = (branch["tap"] != 0) * 1.0
+    branch["tap"] = np.where(branch["tap"] == 0, 1.0, branch["tap"])
+
+
+def _complete_dclines(dcline: Columns, limits_count: bool, notes: Notes) -> None:
+    ids, pmin, pmax, on = dcline["index"], dcline["pmin"], dcline["pmax"], dcline["br_status"] > 0
+    dcline |= dc_limits(pmin, pmax, dcline["loss0"], dcline["loss1"])
+    dcline |= {flow: 0.0 - dcline[flow] for flow in ("pt", "qf", "qt")}
+    if limits_count:
+        refuse("dcline", ids, on & (pmin > pmax), "crossed limits: Pmin {} is above Pmax {}", pmin, pmax)
+        lossy = (dcline["loss0"] != 0) | (dcline["loss1"] != 0)
+        received = "a negative Pmin limits the power at the to end, as in PowerModels"
+        notes.about("dcline", ids[on & lossy & (pmin < 0)], received)
+        forward = "a negative Pmax lets up to |Pmax| flow forwards, as in PowerModels and unlike in MATPOWER"
+        notes.about("dcline", ids[on & (pmax < 0)], forward)
+
+
+def _names(fields: Mapping[str, Value], kind: str, count: int) -> list[str]:
+    cell = fields.get(f"{kind}_name")
+    if not isinstance(cell, Cell) or not cell.rows:
+        return []
+    names = cell.rows[0] if len(cell.rows) == 1 and count > 1 else [row[0] for row in cell.rows]
+    if len(names) != count:
+        raise InputError(f"{kind}_name has {len(names)} names, but the {kind} table has {count} rows")
+    return [name if isinstance(name, str) else f"{name:.15g}" for name in names]
+
+
+def _refuse_devices(fields: Mapping[str, Value], bus: Table) -> None:
+    for kind, ends, width in (("storage", 1, 17), ("switch", 2, 7)):
+        rows = _matrix(fields, kind, width)
+        refuse_unmodelled(kind, np.arange(1.0, len(rows) + 1), rows[:, width - 1], list(rows.T[:ends]), bus)
+
+
+def demand(kind: str, bus: Columns, real: str, reactive: str) -> Table:
+    used = (bus[real] != 0) | (bus[reactive] != 0)
+    for column in (real, reactive):
+        unusable = ~np.isfinite(bus[column]) & (bus["bus_type"] != ISOLATED)
+        refuse("bus", bus["index"], unusable, column + " is {}; it must be a finite number", bus[column])
+    columns = {"index": np.arange(1.0, used.sum() + 1), f"{kind}_bus": bus["index"][used]}
+    return table(kind, columns | {real: bus[real][used], reactive: bus[reactive][used]})
+
+
+def _costs(fields: Mapping[str, Value], name: str, kind: str, ids: Floats) -> tuple[Floats, Floats]:
+    """The rows for active power, and those for reactive power."""
+    rows, count = _matrix(fields, name, 4), len(ids)
+    if not len(rows):
+        return np.zeros((count, 4)), rows
+    if len(rows) != count and (kind, len(rows)) != ("gen", 2 * count):
+        raise InputError(f"{name} has {len(rows)} rows, but the {kind} table has {count}")
+    unknown = (rows[:count, 0] == NO_COST) & rows[:count].any(axis=1)
+    refuse(kind, ids, unknown, "cost model 0 is neither 1 (piecewise linear) nor 2 (polynomial)")
+    return rows[:count], rows[count:]
+
+
+def _other_fields(fields: Mapping[str, Value], headings: Mapping[str, list[str]], notes: Notes) -> str:
+    """Give notice of the fields that are not read, and keep them for the writer."""
+    other = {name: value for name, value in fields.items() if name not in _READ | _RESULTS}
+    if unused := [name for name in other if name not in _HARMLESS]:
+        notes.add(f"these fields of the case are not used: {listing(unused)}")
+
+    if size_of(other) > limits.ROWS:
+        raise InputError(f"the fields that are not used pass the limit of {limits.ROWS:,} numbers")
+
+    def plain(value: Value) -> object:
+        if isinstance(value, dict):
+            return {"struct": {name: plain(item) for name, item in value.items()}}
+        if isinstance(value, Cell):
+            return {"cell": value.rows}
+        return {"text": value} if isinstance(value, str) else {"matrix": (value.real * 1.0).tolist()}
+
+    return json.dumps({name: [plain(value), headings.get(name, [])] for name, value in other.items()})

@@ -1,0 +1,1 @@
+"""PowerModels data, as JSON files and as dicts."""

@@ -1,0 +1,115 @@
+"""PowerModels data, from JSON or a dict: per unit or not, today's layout, that of 2016 or pandapower's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from pyamp.errors import InputError
+from pyamp.formats.checks.costs import costs_in_mw
+from pyamp.formats.checks.refusals import check_base, refuse_unmodelled
+from pyamp.formats.matpower.reader import demand
+from pyamp.formats.powermodels.records import Records, as_number
+from pyamp.formats.report import Notes, listing, refuse
+from pyamp.formats.schema import DEFAULTS, in_file_units
+from pyamp.grid.network import Floats, Source, Table
+
+_KNOWN = {*DEFAULTS, "storage", "switch", "gencost", "dclinecost", "areas"}
+
+
+def _refuse_other_kinds(data: Mapping[str, Any]) -> None:
+    if data.get("multinetwork") is True or "nw" in data:
+        raise InputError("multi-networks (time series, scenarios) are not modelled; pass one of the networks")
+    if "it" in data or "conductors" in data or "data_model" in data:
+        raise InputError("multi-infrastructure and multi-conductor data are not modelled")
+    if isinstance(module := data.get("_module", type(data).__module__), str) and "pandapower" in module:
+        raise InputError("this is a pandapower net; export it with to_ppc(net, mode='opf') or to_mpc first")
+    for required in ("bus", "gen", "baseMVA"):
+        if required not in data:
+            raise InputError(f"not a PowerModels or PYPOWER case: it has no {required}")
+
+
+def read_powermodels(name: str, data: Mapping[str, Any], notes: Notes) -> Source:
+    _refuse_other_kinds(data)
+    base, per_unit = as_number(data["baseMVA"]), as_number(data.get("per_unit", False))
+    if base is None or per_unit not in (0, 1):
+        raise InputError("baseMVA must be a number, and per_unit true or false")
+    check_base(base)
+    if "per_unit" not in data:
+        notes.add("the data do not say per_unit, so they are read as MW and degrees")
+    records = {kind: Records(data, kind) for kind in DEFAULTS}
+    if per_unit and "sourcetype" in data and "pm_model" in data:
+        base = _pandapower_base(base, records, notes)
+    scale = base if per_unit else None
+    tables = {kind: rows.table(scale) for kind, rows in records.items()}
+    for kind, names in (("load", ("pd", "qd")), ("shunt", ("gs", "bs"))):
+        tables[kind] = _with_bus_demand(
+            tables[kind], kind, names, records["bus"], tables["bus"], scale, notes
+        )
+    for kind, ends in (("storage", ["storage_bus"]), ("switch", ["f_bus", "t_bus"])):
+        rows = Records(data, kind)
+        at = [rows.column(end, math.inf) for end in ends]
+        refuse_unmodelled(kind, rows.ids, rows.column("status", 1), at, tables["bus"])
+    costs = [_costs(data, records[kind], scale) for kind in ("gen", "dcline")]
+    if unused := [str(key) for key, value in data.items() if key not in _KNOWN and _is_table(value)]:
+        notes.add(f"these tables of the case are not used: {listing(unused)}")
+    own_name = data.get("name")
+    if name == "case" and isinstance(own_name, str) and own_name.strip() and own_name.isprintable():
+        name = own_name
+    bus, load, shunt, gen, branch, dcline = tables.values()
+    count = len(gen)
+    return Source(
+        name, base, bus, load, shunt, gen, branch, dcline, costs[0][:count], costs[1], costs[0][count:]
+    )
+
+
+def _is_table(value: object) -> bool:
+    items = value.values() if isinstance(value, Mapping) else value if isinstance(value, list) else ()
+    return any(isinstance(item, Mapping) for item in items)
+
+
+def _pandapower_base(base: float, records: dict[str, Records], notes: Notes) -> float:
+    """Deal with the habits of pandapower's exporter, and return the base that it really used."""
+    branch = records["branch"]
+    by_current = (branch.column("c_rating_a", 0) > 0) & (branch.column("br_status", 1) > 0)
+    refuse("branch", branch.ids, by_current, "current limits are not modelled; export with opf_flow_lim='S'")
+    if base == 1:
+        return base
+    notes.add(f"pandapower's export is per unit on 1 MVA, although its baseMVA says {base:g}")
+    if len(records["shunt"].ids) or branch.column("g_fr", 0).any():
+        notes.add(
+            "shunts and branch conductances are taken as written, as in PowerModels, but pandapower scales "
+            "them wrongly unless sn_mva is 1; export with sn_mva = 1, or with to_ppc"
+        )
+    return 1.0
+
+
+def _with_bus_demand(
+    listed: Table,
+    kind: str,
+    names: tuple[str, str],
+    records: Records,
+    bus: Table,
+    scale: float | None,
+    notes: Notes,
+) -> Table:
+    """Before 2018, loads and shunts were fields of their buses."""
+    columns = {name: in_file_units(records.column(name, 0), scale or 1.0) for name in names}
+    if not any(column.any() for column in columns.values()):
+        return listed
+    if len(listed):
+        notes.add(f"the buses' own {listing(names)} are not used, since the case has a {kind} table")
+        return listed
+    return demand(kind, columns | {"index": bus["index"], "bus_type": bus["bus_type"]}, *names)
+
+
+def _costs(data: Mapping[str, Any], units: Records, scale: float | None) -> Floats:
+    """The units' own costs, or else the separate cost table of 2016."""
+    rows, count = units.costs(), len(units.ids)
+    separate = Records(data, f"{units.kind}cost")
+    if len(separate.ids) and not rows[:, 0].any():
+        if len(separate.ids) != count and (units.kind, len(separate.ids)) != ("gen", 2 * count):
+            raise InputError(f"{separate.kind} has {len(separate.ids)} entries, but {units.kind} has {count}")
+        rows = separate.costs()
+    return rows if scale is None else costs_in_mw(rows, scale)

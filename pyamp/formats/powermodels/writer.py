@@ -1,0 +1,136 @@
+"""Networks as PowerModels data: the dict that the Julia engine is given, and JSON files."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyamp.formats.powermodels.records import JSON_INFINITY, ROW_KEY
+from pyamp.formats.schema import DEFAULTS, PIECEWISE, POLYNOMIAL, cost_units, table, unit, with_columns
+from pyamp.formats.tabulate import own_columns, own_costs
+from pyamp.grid.network import Branches, Floats, Network, Source, Table
+
+_WHOLE = re.compile(r"index|area|zone|bus_type|.*_bus|.*status")
+_ABSENT_IF_ZERO = re.compile(r"rate_.|c_rating_.|[pq]c[12].*|ramp_.*|apf")
+
+
+def to_powermodels(network: Network) -> dict[str, Any]:
+    """The network that pyamp solves as a per-unit PowerModels data dict, ready for `instantiate_model`.
+
+    PowerModels wants parallel branches to point the same way. One that opposes the first branch of its bus
+    pair is thus replaced by its equivalent seen from the other end.
+    """
+    own = own_columns(replace(network, branch=_aligned(network)))
+    own["gen"]["mbase"] = np.full(len(network.gen), network.base_mva)
+    tables = {kind: table(kind, columns) for kind, columns in own.items()}
+    costs = {kind: own_costs(network, kind) for kind in ("gen", "dcline")}
+    return _data(network.name, network.base_mva, tables, costs)
+
+
+def json_text(source: Source, remarks: Sequence[str]) -> str:
+    """A per-unit PowerModels JSON file, with one component on each line."""
+    base = source.base_mva
+    tables = {}
+    for kind in DEFAULTS:
+        rows: Table = getattr(source, kind)
+        tables[kind] = with_columns(rows, {c: rows[c] / unit(c, base) for c in rows.columns})
+    in_mw = {"gen": source.gen_cost, "dcline": source.dcline_cost}
+    data = _data(source.name, base, tables, {k: rows / cost_units(rows, base) for k, rows in in_mw.items()})
+    if remarks:
+        data["description"] = "\n".join(remarks)
+    entries = []
+    for key, value in data.items():
+        if key in DEFAULTS and value:
+            lines = ",\n".join(f'    "{number}": {_strict(item)}' for number, item in value.items())
+            entries.append(f'  "{key}": {{\n{lines}\n  }}')
+        else:
+            entries.append(f'  "{key}": {_strict(value)}')
+    return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
+def _strict(value: object) -> str:
+    """JSON has no infinity or NaN, and PowerModels builds no model on an infinite limit."""
+    try:
+        return json.dumps(value, allow_nan=False)
+    except ValueError:
+        words = {"Infinity": repr(JSON_INFINITY), "NaN": "null"}
+        return re.sub(r'"(?:\\.|[^"\\])*"|Infinity|NaN', lambda m: words.get(m[0], m[0]), json.dumps(value))
+
+
+def _aligned(network: Network) -> Branches:
+    old, opposed = network.branch, network.pairs.sign < 0
+    square = old.tap**2
+    turned = Branches(
+        id=old.id,
+        fr=old.to,
+        to=old.fr,
+        r=old.r * square,
+        x=old.x * square,
+        g_fr=old.g_to / square,
+        b_fr=old.b_to / square,
+        g_to=old.g_fr / square,
+        b_to=old.b_fr / square,
+        tap=1 / old.tap,
+        shift=0.0 - old.shift,
+        rate=old.rate,
+        angmin=-old.angmax,
+        angmax=-old.angmin,
+    )
+    return Branches(
+        **{name: np.where(opposed, new, getattr(old, name)) for name, new in vars(turned).items()}
+    )
+
+
+def _data(name: str, base_mva: float, tables: dict[str, Table], costs: dict[str, Floats]) -> dict[str, Any]:
+    data: dict[str, Any] = {"name": name, "baseMVA": base_mva, "per_unit": True}
+    data |= {"source_type": "pyamp", "source_version": "1"}
+    data |= {kind: _components(kind, tables[kind]) for kind in DEFAULTS}
+    for kind, rows in costs.items():
+        for component, (model, startup, shutdown, count, *terms) in zip(
+            data[kind].values(), rows.tolist(), strict=True
+        ):
+            used = count * (2 if model == PIECEWISE else 1)
+            readable = (
+                0 <= used <= len(terms) and not count % 1 and all(map(math.isfinite, terms[: int(used)]))
+            )
+            if (
+                model in (PIECEWISE, POLYNOMIAL) and readable
+            ):  # a unit that is out of service may hold anything
+                component |= {
+                    "model": int(model),
+                    "startup": startup,
+                    "shutdown": shutdown,
+                    "ncost": int(count),
+                }
+                component["cost"] = terms[: int(used)]
+    return data | {"storage": {}, "switch": {}}
+
+
+def _components(kind: str, rows: Table) -> dict[str, dict[str, Any]]:
+    components: list[dict[str, Any]] = [{} for _ in range(len(rows))]
+    for column in rows.columns:
+        values = np.where(np.isnan(rows[column]), DEFAULTS[kind].get(column, 0), rows[column]).tolist()
+        optional = _ABSENT_IF_ZERO.fullmatch(column)
+        convert = bool if column == "transformer" else int if _WHOLE.fullmatch(column) else float
+        for component, value in zip(components, values, strict=True):
+            if not math.isfinite(value):
+                if not optional:
+                    component[column] = value
+            elif value or not optional:
+                component[column] = convert(value)
+    for component, name in zip(components, rows.names or [""] * len(rows), strict=True):
+        component["source_id"] = [kind, component["index"]]
+        if kind == "bus":
+            component["bus_i"] = component["index"]
+        if name:
+            component["name"] = name
+    if (np.diff(rows["index"]) < 0).any():
+        for row, component in enumerate(components, 1):
+            component[ROW_KEY] = row
+    return {str(component["index"]): component for component in components}

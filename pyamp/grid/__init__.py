@@ -1,0 +1,1 @@
+"""The checked network, ranges on it, and the AC check."""

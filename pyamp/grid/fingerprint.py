@@ -1,0 +1,40 @@
+"""Whether two networks pose the same problem. Names and notices do not count."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from pyamp.grid.network import Floats, Network
+
+
+def _columns(part: Any, path: str) -> Iterator[tuple[str, Floats]]:
+    if is_dataclass(part):
+        for field in fields(part):
+            yield from _columns(getattr(part, field.name), f"{path}.{field.name}")
+    elif np.asarray(part).dtype.kind in "biuf":
+        yield path, np.asarray(part, dtype=np.float64).ravel() + 0.0  # adding 0 turns -0 into 0
+
+
+def _digests(network: Network) -> dict[str, str]:
+    return {
+        path: hashlib.sha256(column.tobytes()).hexdigest()
+        for table in ("base_mva", "bus", "gen", "branch", "dcline")
+        for path, column in _columns(getattr(network, table), table)
+        if column.size
+    }
+
+
+def fingerprint(network: Network) -> str:
+    """A digest of every number in the network."""
+    return hashlib.sha256(repr(_digests(network)).encode()).hexdigest()
+
+
+def difference(one: Network, other: Network) -> str | None:
+    """The first column, such as `bus.pd`, in which the networks differ."""
+    ours, theirs = _digests(one), _digests(other)
+    return next((path for path in ours | theirs if ours.get(path) != theirs.get(path)), None)

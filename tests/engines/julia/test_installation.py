@@ -1,0 +1,145 @@
+"""Finding and installing Julia, in fresh processes whose juliapkg can reach nothing but loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from importlib import metadata
+
+import pytest
+
+from pyamp.engines.julia import installation
+
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="the stand-in for Julia is a shell script")
+
+COMMAND = """
+import sys, juliapkg.install_julia, pyamp.engines.julia.installation, pyamp.cli
+juliapkg.install_julia._julia_versions_url = "http://127.0.0.1:{port}/versions.json"
+pyamp.engines.julia.installation.PROBE_SECONDS = 0.3
+sys.exit(pyamp.cli.main(sys.argv[1:]))
+"""
+
+
+@pytest.fixture
+def port():
+    """A loopback port of our own that refuses connections, until it is told to listen."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held
+
+
+@pytest.fixture
+def command(tmp_path, port):
+    def run(*words, **variables):
+        env = {name: os.environ[name] for name in ("PYTHONPATH",) if name in os.environ}
+        env |= {
+            "PATH": str(tmp_path),
+            "HOME": str(tmp_path),
+            "PYTHON_JULIAPKG_PROJECT": str(tmp_path / "env"),
+        }
+        script = COMMAND.format(port=port.getsockname()[1])
+        return subprocess.run(
+            [sys.executable, "-c", script, *words], env=env | variables, capture_output=True, text=True
+        )
+
+    return run
+
+
+def fake_julia(folder):
+    """Tells its version, and fails at all else."""
+    path = folder / "julia"
+    path.write_text('#!/bin/sh\n[ "$1" = --version ] && echo julia version 1.10.8\n')
+    path.chmod(0o755)
+    return str(path)
+
+
+def prepared_project(folder, without=(), pythoncall=None):
+    versions = dict.fromkeys(installation._requirements()["packages"], "1.2.3")
+    versions["PythonCall"] = pythoncall or metadata.version("juliacall")
+    entries = [f'[[deps.{name}]]\nversion = "{versions[name]}"\n' for name in versions if name not in without]
+    (folder / "Manifest.toml").write_text("\n".join(entries))
+    return str(folder)
+
+
+@pytest.mark.parametrize("silent", [False, True])
+def test_no_julia_and_no_network_is_exit_code_3_with_advice(command, port, silent):
+    if silent:
+        port.listen()
+    done = command("local", "case3_lmbd", "--engine", "julia", "--json")
+    assert (done.returncode, done.stdout) == (3, "")
+    (line,) = done.stderr.splitlines()
+    assert "download cannot be reached" in line and "pyamp julia install" in line
+
+
+def test_offline_nothing_is_installed(command, tmp_path):
+    done = command("julia", "install", PYTHON_JULIAPKG_OFFLINE="yes")
+    assert done.returncode == 3 and "set not to install" in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_status_installs_nothing(command, tmp_path):
+    done = command("julia", "status")
+    assert done.returncode == 3 and "not ready: no Julia" in done.stdout
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_first_start_says_that_it_installs_and_a_failure_says_why(command, tmp_path):
+    fake_julia(tmp_path)
+    done = command("julia", "install")
+    assert (done.returncode, done.stdout) == (3, "")
+    assert done.stderr.startswith("pyamp: installing the Julia packages") and "minutes" in done.stderr
+    assert "could not install its packages" in done.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize("family", ["JULIACALL", "JULIAPKG"])
+@pytest.mark.parametrize("without", [(), ("JuMP",)])
+def test_status_finds_a_prepared_project(command, tmp_path, family, without):
+    variables = {
+        f"PYTHON_{family}_EXE": fake_julia(tmp_path),
+        f"PYTHON_{family}_PROJECT": prepared_project(tmp_path, without),
+        "PYTHON_JULIAPKG_OFFLINE": "yes",
+    }
+    done = command("julia", "status", "--json", **variables)
+    found = json.loads(done.stdout)
+    assert (found["version"], found["packages"]["Ipopt"], found["ready"]) == ("1.10.8", "1.2.3", not without)
+    assert done.returncode == (3 if without else 0)
+    assert not without or found["problem"].endswith("lacks JuMP")
+
+
+def test_a_pythoncall_of_another_release_is_named(command, tmp_path):
+    variables = {
+        "PYTHON_JULIACALL_EXE": fake_julia(tmp_path),
+        "PYTHON_JULIACALL_PROJECT": prepared_project(tmp_path, pythoncall="0.9.1"),
+    }
+    done = command("julia", "install", **variables)
+    assert done.returncode == 3 and "needs the same PythonCall" in done.stderr and "0.9.1" in done.stderr
+
+
+def test_a_julia_that_does_not_start_is_exit_code_3(command, tmp_path):
+    variables = {
+        "PYTHON_JULIACALL_EXE": fake_julia(tmp_path),
+        "PYTHON_JULIACALL_PROJECT": prepared_project(tmp_path),
+    }
+    done = command("julia", "install", **variables)
+    assert done.returncode == 3 and done.stderr.startswith("pyamp: error: Julia could not be started")
+
+
+@pytest.mark.parametrize(
+    ("variables", "cause"),
+    [
+        ({"PYTHON_JULIACALL_EXE": "julia"}, "must be set together"),
+        ({"PYTHON_JULIAPKG_EXE": "nowhere"}, "nowhere is named as the Julia to use"),
+    ],
+)
+def test_a_bad_setting_is_named(command, variables, cause):
+    done = command("julia", "status", **variables)
+    assert done.returncode == 3 and cause in done.stderr
+
+
+def test_importing_starts_no_julia():
+    script = (
+        "import sys, pyamp.powermodels, pyamp.engines.julia; pyamp.crosscheck; "
+        "print(pyamp.engines.julia.versions(), 'juliacall' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "{} False\n"

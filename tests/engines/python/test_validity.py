@@ -1,0 +1,148 @@
+"""Every AC-feasible point, lifted, satisfies every row of every relaxation."""
+
+from functools import reduce
+
+import numpy as np
+import pytest
+
+from pyamp.engines.python.models import envelopes
+from pyamp.engines.python.models.domain import Domain, coordinates, implied
+from pyamp.engines.python.models.graph import Graph
+from pyamp.engines.python.models.piecewise import build_piecewise
+from pyamp.engines.python.models.problem import Problem
+from pyamp.engines.python.models.relaxations import RELAXATIONS, build
+from pyamp.engines.python.search import partitions as rules
+from pyamp.engines.python.solvers.conic import depth
+from pyamp.grid import physics
+from support.networks import random_box, random_case, random_range
+
+PUBLISHED = ("soc", "qc-rmc", "qc-conv")
+
+
+def interval_of(points, value):
+    return int(np.clip(np.searchsorted(points, value) - 1, 0, len(points) - 2))
+
+
+def weights_of(points, value):
+    k, weights = interval_of(points, value), np.zeros(len(points))
+    width = points[k + 1] - points[k]
+    weights[k + 1] = np.clip((value - points[k]) / width, 0, 1) if width > 0 else 0
+    weights[k] = 1 - weights[k + 1]
+    return weights
+
+
+def lift(problem, model, box, point, cutoff, partitions):
+    """The model's columns at an AC point, each worked out from what its variable is meant to be."""
+    network, frame, variables = problem.network, model.voltages, model.builder.variables
+    gen, dc, pairs, units = network.gen, network.dcline, network.pairs, problem.injections
+    voltage, power = point.vm * np.exp(1j * point.va), np.r_[point.pg, point.dc_pf]
+    polar = rules.values_at(network, point)
+    ranges = {
+        "vm": (box.vmin, box.vmax),
+        "td": (box.angmin, box.angmax),
+        "cs": envelopes.cosine_range(box.angmin, box.angmax),
+        "sn": (np.sin(box.angmin), np.sin(box.angmax)),
+    }
+
+    def grid(kind, k):
+        return partitions.get((kind, k), np.array([end[k] for end in ranges[kind]]))
+
+    def hull(kind, k):
+        axes = ("vm", pairs.fr[k]), ("vm", pairs.to[k]), (kind, k)
+        return reduce(np.multiply.outer, [weights_of(grid(*a), polar[a[0]][a[1]]) for a in axes]).ravel()
+
+    def meaning(name):
+        match name:
+            case ("μ", kind, k):
+                return weights_of(grid(kind, k), polar[kind][k])
+            case ("λ", kind, k):
+                return hull(kind, k)
+            case ("λ", kind):
+                return np.concatenate([hull(kind, k) for k in range(len(pairs))])
+            case ("z", kind, k):
+                return 1.0 * (np.arange(len(grid(kind, k)) - 2) < interval_of(grid(kind, k), polar[kind][k]))
+            case ("offset", k):
+                points = grid("td", k)
+                return -np.diff(np.r_[1, meaning(("z", "td", k)), 0]) * (
+                    polar["td"][k] - (points[1:] + points[:-1]) / 2
+                )
+        reactive = np.bincount(
+            np.r_[gen.bus, dc.fr, dc.to], np.r_[point.qg, -point.dc_qf, -point.dc_qt], len(voltage)
+        )
+        cost = units.cost
+        return {
+            **polar,
+            "w": point.vm**2,
+            "va": point.va[~network.bus.reference],
+            "vv": point.vm[pairs.fr] * point.vm[pairs.to],
+            "side": (voltage[frame.fr] * voltage[frame.to].conj() * np.exp(-1j * frame.phi)).imag,
+            "span": np.abs(voltage[frame.fr] - frame.rho * np.exp(1j * frame.phi) * voltage[frame.to]) ** 2,
+            "power": power,
+            "reactive": reactive[units.qmin < units.qmax],
+            "square": (((power - model.power.constant) / model.power.weight[:, 0]) ** 2)[cost.c2 > 0],
+            "piecewise": (cost(power) - cost.c0)[np.unique(cost.point_owner)],
+            "saving": np.array([cutoff - physics.cost(network, point)]),
+        }[name]
+
+    return np.concatenate([(meaning(name) - v.constant) / v.weight[:, 0] for name, v in variables.items()])
+
+
+def assert_holds(problem, model, box, point, cutoff=np.inf, partitions=None):
+    program, x = model.builder.compile(), lift(problem, model, box, point, cutoff, partitions or {})
+    assert np.isfinite(program.lower).all() and np.isfinite(program.upper).all()
+    assert (program.lower - 1e-12 <= x).all() and (x <= program.upper + 1e-12).all()
+    assert model.cost(x)[0] == pytest.approx(physics.cost(problem.network, point), rel=1e-10, abs=1e-8)
+    rows = program.blocks(program.matrix @ x + program.offset)
+    for (cones, block), (_, noise) in zip(rows, program.blocks(program.noise), strict=True):
+        excess = -depth(cones, block) - noise.sum(axis=1)
+        assert excess.max(initial=0) <= 1e-12, (problem.network.name, cones, excess.argmax())
+    assert set(x[program.binary]) <= {0.0, 1.0}
+
+
+@pytest.mark.parametrize("relaxation", RELAXATIONS)
+def test_a_feasible_point_satisfies_every_row(relaxation):
+    for seed in range(60):
+        network, point = random_case(seed)
+        rng = np.random.default_rng(seed)
+        largest = int(rng.choice([3, 4, 8]))
+        problem = Problem(
+            Graph.of(network) if relaxation in PUBLISHED else Graph.with_cliques(network, largest)
+        )
+        graph, box = problem.graph, random_box(rng, network, point)
+        domain = Domain.of(graph, box)
+        if relaxation not in PUBLISHED:
+            domain, place = implied(graph, domain), coordinates(graph, point).lower
+            assert (domain.lower <= place).all() and (place <= domain.upper).all()
+            if seed % 2:
+                domain = Domain(domain.buses, *random_range(rng, place, domain.lower, domain.upper))
+            box = domain.box(graph)
+        cutoff = physics.cost(network, point) + rng.choice([0.0, 10.0, np.inf])
+        assert_holds(problem, build(problem, relaxation, domain, cutoff), box, point, cutoff)
+
+
+@pytest.mark.parametrize("angles", [False, True])
+def test_a_feasible_point_satisfies_every_piecewise_row(angles):
+    for seed in range(25):
+        network, point = random_case(seed, buses=2 + seed % 3)
+        rng, problem = np.random.default_rng(seed), Problem(Graph.of(network))
+        box, values = random_box(rng, network, point), rules.values_at(network, point)
+        other = {kind: rng.random(len(value)) for kind, value in values.items()}
+        partitions = {
+            key: np.sort(np.r_[ends, rng.uniform(*ends, rng.integers(4)), np.clip(0.0, *ends)])
+            for key, ends in rules.select(box, values, other, rng.choice([0.6, 1.0]), angles).items()
+        }
+        model, _ = build_piecewise(problem, Domain.of(problem.graph, box), partitions)
+        assert_holds(problem, model, box, point, partitions=partitions)
+
+
+def test_the_envelopes_hold_over_whole_ranges():
+    ends = np.array([-1.57, -0.9, -0.3, -1e-9, 0.0, 1e-9, 0.1, 0.3, 1.2, 1.57])
+    low, high = (ends[k] for k in np.triu_indices(len(ends)))
+    angle = low + np.linspace(0, 1, 101)[:, None] * (high - low)
+    below, above = envelopes.sine_lines(low, high)
+    slope, intercept = envelopes.cosine_secant(low, high)
+    assert all((a * angle + b <= np.sin(angle) + 1e-14).all() for a, b in below)
+    assert all((a * angle + b >= np.sin(angle) - 1e-14).all() for a, b in above)
+    assert (slope * angle + intercept <= np.cos(angle) + 1e-14).all()
+    assert slope * high + intercept == pytest.approx(np.cos(high))
+    assert (1 - envelopes.cosine_curvature(low, high) * angle**2 >= np.cos(angle) - 1e-14).all()

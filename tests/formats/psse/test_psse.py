@@ -1,0 +1,143 @@
+"""PSS/E RAW files."""
+
+import re
+
+import numpy as np
+import pytest
+
+from support.samples import RAW, assert_same, edited, notice_with
+
+TWO_WINDING = RAW[RAW.index("2, 7, 0,") : RAW.index("1, 7, 8,")]
+
+
+def before(section, records):
+    return edited(RAW, f"0 / END OF {section}", f"{records}\n0 / END OF {section}")
+
+
+def test_figures(read):
+    network = read(RAW, ".raw")
+    bus, gen, branch = network.bus, network.gen, network.branch
+    assert bus.id.tolist() == [1, 2, 7, 8, 11]
+    assert bus.id[[branch.fr, branch.to]].tolist() == [[1, 1, 2, 1, 7, 8], [2, 2, 7, 11, 11, 11]]
+    for found, expected in [
+        ([bus.pd[2], bus.qd[2], bus.gs[2], bus.bs[2], bus.vmin[2]], [0.9, 0.3, 0.02, 0.15, 0.95]),
+        ([gen.pmin, gen.pmax, gen.qmin, gen.cost.c1], [[0, 0.1], [2, 0.6], [-1, -0.5], [100, 100]]),
+        (branch.r, [0.01, 0.02, 0.02, 0.001, 0.002, 0.003]),
+        (branch.x, [0.1, 0.2, 0.2, 0.12, 0.03, 0.08]),
+        (branch.g_fr + 1j * branch.b_fr, [0.02j, 0.001 + 0.01j, 0.001 - 0.004j, 0, 0, 0]),
+        (branch.g_to + 1j * branch.b_to, [0.02j, 0.002 + 0.03j, 0, 0, 0, 0]),
+        (branch.tap, [1, 1, 1.05, 1.01, 0.99, 1]),
+        (np.degrees(branch.shift), [0, 0, 2, 0, 0, 0]),
+        (branch.rate, [1.2, np.inf, 1.5, 0.9, 0.8, 0.3]),
+    ]:
+        np.testing.assert_allclose(found, expected)
+    assert (network.source.bus.names[0], network.source.gen.names[1]) == ("NORTH / A", "2 G")
+    for words in ("1 $/MWh", "shunt 2: a switched shunt", "bus 11: added as the star point", "±60°"):
+        assert notice_with(network, words)
+    assert notice_with(network, "bus 11: the file gives no voltage limits") in network.assumed_limits
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        RAW.replace("\n", "\r\n").encode("utf-16"),
+        re.sub(r", *", "  ", RAW),
+        re.sub(r" / [Ea].*", "", RAW).replace("'", '"'),
+        RAW.removesuffix("Q\n"),
+        edited(RAW, "7,'1',1,1,1, 60.0", "\n7,,,,,6.0D1"),
+        edited(RAW, "'EAST'", "'O'Hare, 26' '"),
+        edited(RAW, " 33,", " 32,"),
+    ],
+    ids=range(7),
+)
+def test_spellings_give_the_same_network(read, text):
+    assert_same(read(text, ".RAW"), read(RAW, ".raw"), rtol=0)
+
+
+def test_a_raw_file_is_known_without_its_suffix(read):
+    assert_same(read(RAW, ".txt"), read(RAW, ".raw"))
+
+
+@pytest.mark.parametrize(
+    ("codes", "magnetising", "impedance", "first", "second"),
+    [
+        ("1,1,1", "0.003, -0.004", "0.06, 0.08, 100", "1.1, 0", "0.8, 0"),
+        ("2,1,1", "0.003, -0.004", "0.06, 0.08, 100", "253, 0", "92, 0"),
+        ("3,1,1", "0.003, -0.004", "0.06, 0.08, 100", "1.0, 253", "0.8, 0"),
+        ("1,2,1", "0.003, -0.004", "0.03, 0.04, 50", "1.1, 0", "0.8, 0"),
+        ("1,3,1", "0.003, -0.004", "1.5E6, 0.05, 50", "1.1, 230", "0.8, 115"),
+        ("1,1,2", "3E5, 0.01", "0.06, 0.08, 50", "1.1, 0", "0.8, 0"),
+    ],
+)
+def test_one_transformer_in_every_system_of_units(read, codes, magnetising, impedance, first, second):
+    record = f"2, 7, 0,'1',{codes}, {magnetising}\n{impedance}\n{first}\n{second}\n"
+    branch = read(edited(RAW, TWO_WINDING, record), ".raw").branch
+    found = [column[2] for column in (branch.tap, branch.r, branch.x, branch.g_fr, branch.b_fr)]
+    assert found == pytest.approx([1.1 / 0.8, 0.06 * 0.64, 0.08 * 0.64, 0.003, -0.004])
+
+
+@pytest.mark.parametrize(("status", "left"), [(0, []), (2, [4, 6]), (3, [4, 5]), (4, [5, 6])])
+def test_windings_out_of_service(read, status, left):
+    assert read(edited(RAW, "'T2',1", f"'T2',{status}"), ".raw").branch.id[3:].tolist() == left
+
+
+def test_line_shunts_add_to_the_charging(read):
+    network = read(edited(RAW, "140, 0, 0, 0, 0", "140, 0, -0.5, 0, 0"), ".raw")
+    assert [network.branch.b_fr[0], network.branch.b_to[0]] == pytest.approx([-0.48, 0.02])
+    assert notice_with(network, "branch 1: the line shunts BI and BJ are added")
+
+
+def test_voltage_dependent_loads_are_fixed_at_the_files_voltage(read):
+    network = read(edited(RAW, "60.0, 20.0", "60.0, 20.0, 10, 5, 20, -8"), ".raw")
+    expected = [90 + 0.98 * 10 + 0.98**2 * 20, 30 + 0.98 * 5 + 0.98**2 * 8]
+    assert [100 * network.bus.pd[2], 100 * network.bus.qd[2]] == pytest.approx(expected)
+    assert notice_with(network, "load 2: its constant-current")
+
+
+@pytest.mark.parametrize("schedule", ["1, 5, 50, 500", "1, 5, -50, 500", "2, 5, 100, 500"])
+def test_two_terminal_dc_lines(read, schedule):
+    network = read(before("TWO-TERMINAL", f"'LINK', {schedule}\n1, 2, 90, 60\n7, 2, 90, 0"), ".raw")
+    line = network.dcline
+    found = np.ravel([line.fr, line.to, line.pminf, line.pmaxf, line.pmint, line.qminf, line.qmint])
+    assert found == pytest.approx([0, 2, 0, 0.5, -0.5, -0.25, -0.5])
+    assert notice_with(network, "DC line 1: taken as lossless")
+
+
+def test_vsc_dc_lines(read):
+    converter = "1, 1, 0, 1.0, 500, 2, 0, 80, 900, 1, 30, -20"
+    line = read(before("VSC", f"'LINK', 1, 0\n1, {converter}\n7, {converter}"), ".raw").dcline
+    found = np.ravel([line.pminf, line.pmaxt, line.qminf, line.qmaxt, line.loss0, line.loss1])
+    assert found == pytest.approx([-0.8, 0.8, -0.2, 0.3, 0.01, 0.004])
+
+
+def test_devices_out_of_service_are_passed_over(read):
+    text = edited(before("FACTS", "'F', 7, 0, 0"), "0 / END OF MULTI-T", "'M', 1, 2, 0, 0\n1\n0, 1\n2\n0 /")
+    assert_same(read(text, ".raw"), read(RAW, ".raw"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (edited(RAW, " 33,", " 35,"), "line 1: PSS/E heading record: RAW version 35 is not read"),
+        ("1" + RAW[1:], "line 1: PSS/E heading record: IC is not 0"),
+        (RAW[: RAW.index("1, 2,'2'")], "the file is cut off in its branch section"),
+        (RAW[: RAW.index("0.99, 0")], "line 26: transformer record: the file is cut off inside it"),
+        (
+            edited(RAW, "1.05, 0, 2.0", "1.05, 0, two"),
+            "line 24: transformer record: ANG1 must be a finite number",
+        ),
+        (edited(RAW, "1.0E-2, 0.1,", "1.0E-2,,"), "line 19: branch record: X is missing"),
+        (edited(RAW, "2, 7, 0,", "2, 6, 0,"), "line 22: transformer record: unknown bus 6"),
+        (edited(RAW, "'1',1,1,1, 0.001", "'1',5,1,1, 0.001"), "line 22: transformer record: CW is 5"),
+        (edited(RAW, "2,'G'", "3,'G'"), "generator 2: unknown bus 3"),
+        (edited(RAW, "2,'EAST'", "0,'EAST'"), "line 5: a 0 ends the bus section"),
+        (before("FACTS", "'F', 7, 0, 1"), "line 41: FACTS record: this device is not modelled"),
+        (
+            before("MULTI-T", "'M', 0, 0, 0, 1"),
+            "line 36: multi-terminal DC record: this device is not modelled",
+        ),
+    ],
+    ids=range(12),
+)
+def test_bad_files(refusal, text, message):
+    assert refusal(text, ".raw").startswith(message)

@@ -1,0 +1,118 @@
+"""Random networks that are built round a known AC-feasible point."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyamp.grid import physics
+from pyamp.grid.box import Box
+from pyamp.grid.network import Branches, Buses, Costs, DcLines, Generators, Network
+
+
+def random_costs(rng, power, *, plain=False):
+    n = len(power)
+    piecewise = np.zeros(n, bool) if plain else rng.random(n) < 0.25
+    owner = np.repeat(np.flatnonzero(piecewise), 3)
+    offsets = np.tile([-1.0, 0.1, 1.0], piecewise.sum())
+    return Costs(
+        c2=rng.uniform(0, 300, n) * (rng.random(n) < 0.6) * ~piecewise,
+        c1=rng.uniform(-500, 3000, n) * ~piecewise,
+        c0=rng.uniform(0, 100, n),
+        point_owner=owner,
+        point_p=power[owner] + offsets,
+        point_cost=900 * offsets + 400 * offsets**2,
+    )
+
+
+def random_case(seed, buses=None, *, plain=False):
+    """A meshed network and a feasible point. Unless `plain`, it has every quirk that the models know."""
+    rng = np.random.default_rng(seed)
+    n = buses or int(rng.integers(2, 9))
+
+    def sometimes(share, values, otherwise=0.0):
+        return np.where(rng.random(len(values)) < (0 if plain else share), values, otherwise)
+
+    edges = [(int(rng.integers(k)), k) for k in range(1, n)]
+    edges += [tuple(rng.choice(n, 2, replace=False)) for _ in range(n)]
+    edges += [] if plain else [edges[0][::-1]]
+    fr, to = np.array(edges).T
+    m = len(fr)
+    vm = rng.uniform(0.93, 1.07, n)
+    va = rng.uniform(-1, 1, n) * (0.1 if plain else rng.choice([0.01, 0.15, 0.6]))
+    reference = (np.arange(n) == 0) | (sometimes(0.1, np.ones(n)) > 0)
+    va[reference] = 0
+    angle = va[fr] - va[to]
+    x = rng.uniform(0.05, 0.4, m) * sometimes(0.2, rng.choice([0.01, -1.0], m), 1.0)
+    branch = Branches(
+        id=np.arange(1, m + 1),
+        fr=fr,
+        to=to,
+        r=np.abs(x) * rng.uniform(0.02, 0.4, m) * sometimes(0.2, rng.choice([0.0, -0.2], m), 1.0),
+        x=x,
+        g_fr=sometimes(0.2, rng.uniform(0, 0.02, m)),
+        b_fr=rng.uniform(0, 0.2, m),
+        g_to=sometimes(0.2, rng.uniform(0, 0.02, m)),
+        b_to=rng.uniform(0, 0.2, m),
+        tap=sometimes(0.4, rng.uniform(0.9, 1.1, m), 1.0),
+        shift=sometimes(0.4, rng.uniform(-0.3, 0.3, m)),
+        rate=np.full(m, np.inf),
+        angmin=np.maximum(angle - rng.uniform(0.05, 0.6, m), -1.5),
+        angmax=np.minimum(angle + rng.uniform(0.05, 0.6, m), 1.5),
+    )
+
+    lines = 0 if plain else int(rng.integers(2))
+    pf, qf, qt = rng.uniform(-0.5, 0.5, (3, lines))
+    loss0, loss1, wide = np.full(lines, 0.01), np.full(lines, 0.02), np.ones(lines)
+    pt = loss0 - (1 - loss1) * pf
+    limits = [end for value in (pf, pt, qf, qt) for end in (value - wide / 3, value + wide / 2)]
+    ends = np.zeros(lines, int), np.full(lines, n - 1)
+    dcline = DcLines(np.arange(1, lines + 1), *ends, *limits, loss0, loss1, random_costs(rng, pf))
+
+    at = np.r_[0, rng.integers(n, size=int(rng.integers(1, n + 1)))]
+    g = len(at)
+    pg, qg = rng.uniform(0, 1.5, g), rng.uniform(-0.5, 0.5, g)
+    room = [sometimes(0.15, np.zeros(g), rng.uniform(0.05, 1.5, g)) for _ in range(4)]
+    for k in (1, 2, 3):
+        room[k] = sometimes(0.15, np.full(g, np.inf), room[k])
+    limits = pg - room[0], pg + room[1], qg - room[2], qg + room[3]
+    gen = Generators(np.arange(1, g + 1), at, *limits, random_costs(rng, pg, plain=plain))
+
+    shunts = sometimes(0.3, rng.uniform(0, 0.05, n)), sometimes(0.3, rng.uniform(-0.2, 0.2, n))
+    vmin, vmax = sometimes(0.15, vm, 0.9), sometimes(0.15, vm, 1.1)
+    bus = Buses(10 * np.arange(1, n + 1), vmin, vmax, np.zeros(n), np.zeros(n), *shunts, reference)
+    network = Network(f"random {seed}", 100.0, bus, gen, branch, dcline)
+    point = physics.Dispatch(vm, va, pg, qg, pf, qf, pt, qt)
+
+    s_fr, s_to = physics.branch_flows(network, point)
+    load = -(bus.gs - 1j * bus.bs) * vm**2
+    for where, power in (
+        (at, pg + 1j * qg),
+        (fr, -s_fr),
+        (to, -s_to),
+        (ends[0], -pf - 1j * qf),
+        (ends[1], -pt - 1j * qt),
+    ):
+        np.add.at(load, where, power)
+    rate = np.maximum(np.abs(s_fr), np.abs(s_to)) * rng.choice([1.2 if plain else 1.0, 1.3, 3.0, np.inf], m)
+    network = replace(
+        network, bus=replace(bus, pd=load.real, qd=load.imag), branch=replace(branch, rate=rate)
+    )
+    assert physics.is_feasible(network, point)
+    return network, point
+
+
+def random_range(rng, value, low, high):
+    """Ranges round `value`: whole, narrow, nearly empty, ending at the value, or ending at zero."""
+
+    def end(limit):
+        share = rng.choice([1.0, 0.3, 1e-3, 1e-7, 0.0], len(value))
+        at_zero = (rng.random(len(value)) < 0.3) & (value * limit <= 0)
+        return np.where(at_zero, 0.0, value + share * (limit - value))
+
+    return end(low), end(high)
+
+
+def random_box(rng, network, point):
+    whole, angle = Box.of(network), point.va[network.pairs.fr] - point.va[network.pairs.to]
+    vm = random_range(rng, point.vm, whole.vmin, whole.vmax)
+    return Box(*vm, *random_range(rng, angle, whole.angmin, whole.angmax))
