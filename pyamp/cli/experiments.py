@@ -56,7 +56,7 @@ def register(commands: Commands) -> None:
     for flag, name, parse, text in _CHOICES:
         metavar = "SECONDS" if parse is float else "A,B,..."
         again.add_argument(flag, dest=name, type=parse, metavar=metavar, default=argparse.SUPPRESS, help=text)
-    add_options(again, without=(*_OF_ONE_RUN, "method", "gap", "time_limit", "alpha", "delta", "angle_limit"))
+    add_options(again, without=(*_OF_ONE_RUN, "method", "time_limit", "alpha", "delta", "angle_limit"))
     add_json_flag(again)
     again.set_defaults(run=_reproduce)
 

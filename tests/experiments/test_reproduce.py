@@ -28,14 +28,15 @@ def test_the_bundled_cases_give_the_papers_figures(cli, tmp_path):
 
 
 def test_the_sweep_tightens_once(tmp_path):
+    """Tightening leaves 6.15 %, so every run partitions, and each ends at its gap, not by the clock."""
     columns = ["lambda", "lambda-alpha", "alpha-plot"]
     frames = pyamp.reproduce(
-        instances=["case5_pjm"], columns=columns, deltas=[6], alphas=[0.2], out=tmp_path,
-        time_limit=1, tighten_time_limit=600,
+        instances=["case5_pjm"], columns=columns, deltas=[6], alphas=[0.8], out=tmp_path,
+        gap=0.055, time_limit=600,
     )  # fmt: skip
     main, sweep = frames["main"].iloc[0], frames["sweep"]
-    assert sweep["alpha"].tolist() == [0.2, 0.6, 1.0]
-    assert main["lambda_gap"] == sweep["gap"][2] <= main["bt_gap"] and main["lambda_delta"] == 6
+    assert sweep["alpha"].tolist() == [0.6, 0.8, 1.0] and set(sweep["status"]) == {"optimal"}
+    assert main["lambda_gap"] == sweep["gap"][2] < main["bt_gap"] and main["lambda_delta"] == 6
     histories = [pyamp.load_run(log).history for log in (tmp_path / "logs").iterdir()]
     assert len({tuple(h[h["stage"] == "tighten"]["seconds"].unique()) for h in histories}) == 1
     assert len(histories) == 4 and (tmp_path / "alpha.png").read_bytes().startswith(b"\x89PNG")

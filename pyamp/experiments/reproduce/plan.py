@@ -20,7 +20,7 @@ from pyamp.resources import shipped
 
 COLUMNS = ("ac", "qc", "rmc", "sdp", "bt", "lambda", "lambda-alpha", "alpha-plot")
 _RELAXATIONS = {"qc": "qc-conv", "rmc": "qc-rmc", "sdp": "sdp"}
-_OPTIONS = ("engine", "mip_solver", "partition_angles", "workers", "scheduler", "progress")
+_OPTIONS = ("engine", "gap", "mip_solver", "partition_angles", "workers", "scheduler", "progress")
 
 
 def reproduce(
@@ -38,8 +38,8 @@ def reproduce(
     """Rebuild the paper's tables from the NESTA files in the folder `cases`, or from the bundled cases.
 
     `instances` and `columns` choose what to run, and `time_limit` holds for each run. The options are
-    `engine`, `mip_solver`, `partition_angles`, `workers`, `scheduler` and `progress`. The frames are `main`,
-    `relaxations`, `spanning_zero`, `unpartitioned`, `sweep` and `missing`; `out` gets them as CSV and
+    `engine`, `gap`, `mip_solver`, `partition_angles`, `workers`, `scheduler` and `progress`. The frames are
+    `main`, `relaxations`, `spanning_zero`, `unpartitioned`, `sweep` and `missing`; `out` gets them as CSV and
     Markdown, with the plot and the logs. A second call skips the runs that are done.
     """
     pool = Options.of({choose("option", name, _OPTIONS): value for name, value in options.items()})
