@@ -32,6 +32,15 @@ Partitions = Mapping[tuple[str, int], Floats]
 CROSSING_TOLERANCE = 1e-5
 """How far, relative to the cost, a lower bound may pass a dispatch that is feasible only to 1e-6 p.u."""
 
+FIRMLY_FEASIBLE = 1e-8
+"""The violation, in p.u., up to which a dispatch refutes any bound that excludes it.
+
+Ipopt converges to 1e-8 wherever the constraints can be met, and no conic solver here resolves less than that.
+"""
+
+AT_THE_EDGE = "the network is at the edge of feasibility"
+"""How the notice begins that stands in for a `BoundError` when the dispatch is not firmly feasible."""
+
 
 @dataclass(frozen=True, eq=False)
 class Event:
@@ -87,6 +96,7 @@ class Tracker:
     ) -> None:
         self.network = network
         self.state = start or Event()
+        self.notices: list[str] = []
         self._listeners = list(listeners)
         self._began = time.monotonic() if began is None else began
 
@@ -105,7 +115,7 @@ class Tracker:
         cost = physics.cost(self.network, point)
         if not cost < self.state.upper_bound:
             return False
-        lower = _below(self.state.lower_bound, cost)
+        lower = self._below(self.state.lower_bound, cost, point)
         self.state = replace(self.state, dispatch=point, upper_bound=cost, lower_bound=lower)
         return True
 
@@ -114,7 +124,7 @@ class Tracker:
 
         `cutoff` is the least cost cut-off that shaped the box or the relaxation behind `bound`.
         """
-        bound = _below(min(bound, cutoff), self.state.upper_bound)
+        bound = self._below(min(bound, cutoff), self.state.upper_bound, self.state.dispatch)
         if bound > self.state.lower_bound:
             self.state = replace(self.state, lower_bound=bound, bound_kind=kind)
 
@@ -140,11 +150,29 @@ class Tracker:
         for listener in self._listeners:
             listener(self.state)
 
+    def notify(self, notice: str) -> None:
+        """Tell the user, once, of something that bears on this run."""
+        if notice not in self.notices:
+            self.notices.append(notice)
 
-def _below(lower: float, upper: float) -> float:
-    if math.isfinite(upper) and lower > upper + CROSSING_TOLERANCE * max(abs(upper), 1.0):
-        raise BoundError(
-            f"the lower bound {lower:.10g} lies above the cost {upper:.10g} of a checked dispatch; "
-            "no result is given, since that bound cannot be true"
-        )
-    return min(lower, upper)
+    def contradict(self, point: Dispatch, claim: str) -> None:
+        """Deal with a `claim` of the search that a checked dispatch goes against.
+
+        Bounds speak of points that meet the constraints exactly. A dispatch that all but does so refutes the
+        claim. One that needs the check's tolerance does not: the network is at the very edge of feasibility.
+        """
+        violation = max(physics.violations(self.network, point).values())
+        if violation <= FIRMLY_FEASIBLE:
+            raise BoundError(f"{claim}; no result is given, since that bound cannot be true")
+        if not any(notice.startswith(AT_THE_EDGE) for notice in self.notices):
+            self.notify(
+                f"{AT_THE_EDGE}: the dispatch meets its equations and limits only to {violation:.1g} p.u., "
+                "and the bound shows that none as cheap meets them exactly; it may be just infeasible"
+            )
+
+    def _below(self, lower: float, upper: float, point: Dispatch | None) -> float:
+        """A lower bound, capped at the cost `upper` of the checked dispatch `point`."""
+        if point is not None and lower > upper + CROSSING_TOLERANCE * max(abs(upper), 1.0):
+            claim = f"the lower bound {lower:.10g} lies above the cost {upper:.10g} of a checked dispatch"
+            self.contradict(point, claim)
+        return min(lower, upper)

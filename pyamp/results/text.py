@@ -6,8 +6,10 @@ import decimal
 import html
 import math
 from collections import Counter
+from typing import TYPE_CHECKING
 
-from pyamp.results.outcome import Outcome
+if TYPE_CHECKING:  # the command line prints its errors through this file, and must not wait for NumPy
+    from pyamp.results.outcome import Outcome
 
 _KINDS = {"certified": "certified by a dual point", "solver": "rests on the solver's tolerances"}
 _MEANINGS = {

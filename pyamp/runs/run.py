@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from pyamp.engines.contract import Event, Job, Task, Tracker
+from pyamp.engines.contract import AT_THE_EDGE, Event, Job, Task, Tracker
 from pyamp.errors import BoundError, OptionError, TimeUp
 from pyamp.formats import Case, read_case
 from pyamp.options import RELAXATIONS, Options, choose_for_engine
@@ -70,6 +70,7 @@ class _Run:
         self._listeners: list[Callable[[Event], None]] = []
         self._log: LogWriter | None = None
         self._tracker = Tracker(job.network, [self._record], start.state, began)
+        self._tracker.notices += [remark for remark in start.remarks if remark.startswith(AT_THE_EDGE)]
         self._recorded = self._tracker.state
 
     def to_the_end(self) -> Result:
@@ -132,6 +133,7 @@ class _Run:
         seconds = time.monotonic() - self._began
         if self._tracker.state is not self._recorded:  # found after the last round ended
             self._record(replace(self._tracker.state, seconds=seconds))
+        remarks = (*self._tracker.notices, *remarks)
         result = replace(
             self._start, events=tuple(self._events), ending=ending, seconds=seconds, remarks=remarks
         )
