@@ -105,7 +105,11 @@ class ConicProgram:
         return result
 
     def certify(self, objectives: Affine, duals: Floats) -> Floats:
-        """The bound on each objective that its row of `duals` proves, however that was found.
+        """The bound on each objective that its row of `duals` proves, however that was found."""
+        return self.certificate(objectives, duals)[0]
+
+    def certificate(self, objectives: Affine, duals: Floats) -> tuple[Floats, Floats]:
+        """The bounds of `certify`, and the vectors that prove them: `duals`, pushed into the dual cone.
 
         For z in the dual cone and feasible x, z·(matrix x + offset) ≥ 0. So the objective is at least
         (gradient - matrixᵀz)·x - z·offset + constant, whose least value on the box is plain to see. If the
@@ -121,7 +125,7 @@ class ConicProgram:
         )
         bound = objectives.constant + fixed + self._least(reduced) - ROUNDING * size
         bound = np.where(np.isfinite(bound), bound, -np.inf)
-        return np.where(fixed + self._least(-pull) > 0, np.inf, bound)
+        return np.where(fixed + self._least(-pull) > 0, np.inf, bound), z
 
     def _least(self, gradients: Floats) -> Floats:
         least: Floats = np.minimum(gradients * self.lower, gradients * self.upper).sum(axis=1)

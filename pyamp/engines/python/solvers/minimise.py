@@ -29,6 +29,8 @@ class Minima:
     """Certified; +∞ where the program is proved to have no feasible point."""
     x: list[Floats | None]
     """Only hints: nothing is proved about them."""
+    duals: Floats
+    """A row for each bound: the vector in the dual cone that proves it, in the objective's own units."""
 
 
 class Minimiser:
@@ -50,6 +52,7 @@ class Minimiser:
         """`unit` is about how much each objective can vary, and `gap` is a share of it."""
         gradients = self.program.gradients(objectives) / unit[:, None]
         x, duals = self.solver.solve(gradients, gap, (ceiling - objectives.constant) / unit)
-        bound = self.program.certify(objectives, duals * unit[:, None])
+        bound, duals = self.program.certificate(objectives, duals * unit[:, None])
         usable = np.isfinite(x).all(axis=1) & (bound < np.inf)
-        return Minima(bound, [point if good else None for point, good in zip(x, usable, strict=True)])
+        points = [point if good else None for point, good in zip(x, usable, strict=True)]
+        return Minima(bound, points, duals)

@@ -14,7 +14,7 @@ from pyamp.engines.python.solvers.batched import hermitian, ldl
 from pyamp.engines.python.solvers.batched.lanes import Lanes, Vector, all_less, fill, if_less, inner, shift
 from pyamp.engines.python.solvers.batched.layout import Assembly, Rows
 
-_REGULARISATION = 1e-11
+_REGULARISATION = 1e-9
 
 
 class State(NamedTuple):
