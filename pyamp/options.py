@@ -15,6 +15,8 @@ from pyamp.errors import OptionError
 RELAXATIONS = {"python": ("soc", "qc-rmc", "qc-conv", "sdp"), "julia": ("soc", "qc-rmc", "qc-conv")}
 MIP_SOLVERS = {"python": ("scip", "gurobi"), "julia": ("gurobi", "highs")}
 METHODS = ("auto", "amp")
+CONVENTIONS = ("format", "powermodels")
+FLOW_LIMITS = ("format", "power", "current")
 
 Check = Callable[[str, Any], Any]
 """Takes an option's name and value; returns the value in its plain form or raises `OptionError`."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pyamp.errors import InputError
-from pyamp.grid.network import Bools, Floats, Ints
+from pyamp.grid.network import Bools, Floats, Ints, Reading
 
 _NOUNS = {"gen": "generator", "dcline": "DC line", "storage": "storage unit"}
 _MOST_LISTED = 5
@@ -46,10 +46,12 @@ def refuse(kind: str, ids: Floats | Ints, bad: Bools, cause: str, *values: Float
 
 @dataclass
 class Notes:
-    """The notices gathered while one case is read."""
+    """The notices gathered while one case is read, and the options that it is read with."""
 
     notices: list[str] = field(default_factory=list)
     assumed_limits: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    reading: Reading = field(default_factory=Reading)
 
     def add(self, notice: str, *, limit: bool = False) -> None:
         """Record an assumption; `limit` marks one that restricts the dispatch."""
@@ -61,3 +63,9 @@ class Notes:
         """Record an assumption about these components, if there are any."""
         if len(ids):
             self.add(f"{components(kind, ids.tolist())}: {notice}", limit=limit)
+
+    def leave_out(self, what: str, notice: str = "") -> None:
+        """Record something that would change the problem. `what` is a few words for the status line."""
+        if what not in self.left_out:
+            self.left_out.append(what)
+        self.add(notice or f"left out of the problem: {what}")

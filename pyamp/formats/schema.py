@@ -21,20 +21,30 @@ def _all(default: float, columns: str) -> dict[str, float]:
 
 
 DEFAULTS = {
-    "bus": _all(REQUIRED, "index bus_type vmin vmax") | _all(1, "vm area zone") | _all(0, "va base_kv"),
+    "bus": _all(REQUIRED, "index bus_type vmin vmax")
+    | _all(1, "vm area zone")
+    | _all(0, "va base_kv vmin_assumed vmax_assumed no_voltage_limit"),
     "load": _all(REQUIRED, "index load_bus pd qd") | _all(1, "status"),
     "shunt": _all(REQUIRED, "index shunt_bus gs bs") | _all(1, "status"),
     "gen": _all(REQUIRED, "index gen_bus pmin pmax qmin qmax")
     | _all(1, "gen_status vg")
-    | _all(0, "pg qg mbase pc1 pc2 qc1min qc1max qc2min qc2max ramp_agc ramp_10 ramp_30 ramp_q apf"),
+    | _all(0, "pg qg mbase pc1 pc2 qc1min qc1max qc2min qc2max ramp_agc ramp_10 ramp_30 ramp_q apf")
+    | _all(0, "q_per_p"),
     "branch": _all(REQUIRED, "index f_bus t_bus br_r br_x")
     | _all(1, "br_status tap")
     | _all(0, "g_fr b_fr g_to b_to shift transformer angmin angmax")
-    | _all(0, "rate_a rate_b rate_c c_rating_a c_rating_b c_rating_c"),
+    | _all(0, "rate_a rate_b rate_c c_rating_a c_rating_b c_rating_c rated_by_current"),
     "dcline": _all(REQUIRED, "index f_bus t_bus pminf pmaxf pmint pmaxt qminf qmaxf qmint qmaxt")
     | _all(1, "br_status vf vt")
     | _all(0, "loss0 loss1 pf qf pt qt"),
 }
+"""PowerModels' columns, and some of our own:
+
+vmin_assumed, vmax_assumed   1 if the file has no such limit, and the reader put the usual one
+no_voltage_limit             1 if the bus has none by its nature, as a transformer's star point
+q_per_p                      as in `Generators`
+rated_by_current             1 if `rate_a` is a current, in MVA at 1 p.u., as `c_rating_a` always is
+"""
 BUS_COLUMNS = {
     "load": ("load_bus",),
     "shunt": ("shunt_bus",),

@@ -4,18 +4,28 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import fields, is_dataclass
+from dataclasses import Field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
 
-from pyamp.grid.network import Floats, Network
+from pyamp.grid.network import Costs, Floats, Network, says_nothing
+
+
+def _counts(field: Field[Any], column: Any) -> bool:
+    """A column that says nothing is passed over, so that a new one leaves stored fingerprints as they are."""
+    if field.name == "qcost" and isinstance(column, Costs):
+        return bool(column.paid.any())
+    if "absent" in field.metadata:
+        return not (field.name.startswith("assumed_") or says_nothing(column, field.metadata["absent"]))
+    return True
 
 
 def _columns(part: Any, path: str) -> Iterator[tuple[str, Floats]]:
     if is_dataclass(part):
         for field in fields(part):
-            yield from _columns(getattr(part, field.name), f"{path}.{field.name}")
+            if _counts(field, getattr(part, field.name)):
+                yield from _columns(getattr(part, field.name), f"{path}.{field.name}")
     elif np.asarray(part).dtype.kind in "biuf":
         yield path, np.asarray(part, dtype=np.float64).ravel() + 0.0  # adding 0 turns -0 into 0
 

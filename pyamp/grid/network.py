@@ -1,12 +1,16 @@
-"""The checked network that both engines solve: in-service parts only, per unit, radians.
+"""The checked network: in-service parts only, per unit, radians. docs/model.md states its problem.
 
 `id` columns hold the file's own numbers. `bus`, `fr` and `to` columns are positions in `Network.bus`.
+An engine is given the plainer network that `posing.pose` makes of it.
 """
+
+# ruff: noqa: RUF009 (`_optional` makes a field, with a new array for each table)
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +20,31 @@ from pyamp.errors import InputError
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+def _optional(absent: float) -> Any:
+    """A column that may be left out. It then holds `absent`, which says nothing, in every row."""
+    return field(default_factory=lambda: np.zeros(0), metadata={"absent": absent})
+
+
+def says_nothing(column: Floats, absent: float) -> bool:
+    return bool(np.all(np.isnan(column) if np.isnan(absent) else column == absent))
+
+
+@dataclass(frozen=True, eq=False)
+class _Components:
+    """A table with a row for each component of one kind."""
+
+    id: Ints
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    def __post_init__(self) -> None:
+        for column in fields(self):
+            absent, given = column.metadata.get("absent"), getattr(self, column.name)
+            if absent is not None and len(given) != len(self) and says_nothing(given, absent):
+                object.__setattr__(self, column.name, np.full(len(self), absent))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +62,16 @@ class Costs:
     point_p: Floats
     point_cost: Floats
 
+    @classmethod
+    def linear(cls, c1: Floats) -> Costs:
+        return cls(np.zeros(len(c1)), c1, np.zeros(len(c1)), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+
+    @property
+    def paid(self) -> Bools:
+        """Which units have a cost at all."""
+        piecewise = np.isin(np.arange(len(self.c1)), self.point_owner)
+        return piecewise | (self.c2 != 0) | (self.c1 != 0) | (self.c0 != 0)
+
     def segments(self) -> tuple[Ints, Floats, Floats]:
         """Owner, slope and intercept of each linear piece; a unit pays the greatest of its pieces."""
         start = np.flatnonzero(self.point_owner[1:] == self.point_owner[:-1])
@@ -49,13 +88,12 @@ class Costs:
 
 
 @dataclass(frozen=True, eq=False)
-class Buses:
+class Buses(_Components):
     """Buses with their summed loads and shunts.
 
-    0 ≤ vmin ≤ vmax < ∞. Each island has at least one reference bus, and all of them are at angle 0.
+    0 ≤ vmin ≤ vmax < ∞. Each island has at least one reference bus, which is held at the angle `offset`.
     """
 
-    id: Ints
     vmin: Floats
     vmax: Floats
     pd: Floats
@@ -63,35 +101,56 @@ class Buses:
     gs: Floats
     bs: Floats
     reference: Bools
+    offset: Floats = _optional(0.0)
+    """The angle that large phase shifts, such as a vector group's 150°, give the bus when nothing flows."""
+    assumed_vmin: Floats = _optional(np.nan)
+    assumed_vmax: Floats = _optional(np.nan)
+    """The limits that pyamp put where the file has none. A limit is assumed for as long as it equals this."""
 
-    def __len__(self) -> int:
-        return len(self.id)
+    def assumed(self) -> tuple[Bools, Bools]:
+        """Where `vmin`, and where `vmax`, is pyamp's and not the user's."""
+        return self.vmin == self.assumed_vmin, self.vmax == self.assumed_vmax
 
 
 @dataclass(frozen=True, eq=False)
-class Generators:
+class Generators(_Components):
     """Generators and dispatchable loads. Limits may be infinite."""
 
-    id: Ints
     bus: Ints
     pmin: Floats
     pmax: Floats
     qmin: Floats
     qmax: Floats
     cost: Costs
+    qcost: Costs = field(default_factory=lambda: Costs.linear(np.zeros(0)))
+    """Paid on qg, as `cost` is on pg."""
+    floor: Floats = _optional(-np.inf)
+    floor_slope: Floats = _optional(0.0)
+    ceiling: Floats = _optional(np.inf)
+    ceiling_slope: Floats = _optional(0.0)
+    """The capability curve: floor + floor_slope · pg ≤ qg ≤ ceiling + ceiling_slope · pg."""
+    q_per_p: Floats = _optional(0.0)
+    """Unless it is 0, the power factor is constant: qg = q_per_p · pg."""
 
-    def __len__(self) -> int:
-        return len(self.id)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.qcost.c1) != len(self) and not self.qcost.paid.any():
+            object.__setattr__(self, "qcost", Costs.linear(np.zeros(len(self))))
+
+    @property
+    def curved(self) -> Bools:
+        """Which units have a capability curve."""
+        return np.isfinite(self.floor) | np.isfinite(self.ceiling)
 
 
 @dataclass(frozen=True, eq=False)
-class Branches:
-    """Π-model branches with the transformer at the `fr` end.
+class Branches(_Components):
+    """Π-model branches with the transformer at the `fr` end. Both ends may be at one bus.
 
-    `rate` is infinite when unrated. -π/2 < angmin ≤ va[fr] - va[to] ≤ angmax < π/2.
+    `rate` limits the apparent power at both ends, and is infinite when unrated.
+    angmin ≤ va[fr] - va[to] ≤ angmax, and both limits lie within 90° of offset[fr] - offset[to].
     """
 
-    id: Ints
     fr: Ints
     to: Ints
     r: Floats
@@ -105,16 +164,28 @@ class Branches:
     rate: Floats
     angmin: Floats
     angmax: Floats
+    current_fr: Floats = _optional(np.inf)
+    current_to: Floats = _optional(np.inf)
+    """Limits on the current at each end: |S| ≤ current · vm, at that end's bus."""
+    assumed_angmin: Floats = _optional(np.nan)
+    assumed_angmax: Floats = _optional(np.nan)
+    """As `Buses.assumed_vmin`."""
 
-    def __len__(self) -> int:
-        return len(self.id)
+    def assumed(self) -> tuple[Bools, Bools]:
+        """Where `angmin`, and where `angmax`, is pyamp's and not the user's."""
+        return self.angmin == self.assumed_angmin, self.angmax == self.assumed_angmax
+
+    @property
+    def tie(self) -> Bools:
+        """Which branches have no impedance, so that the voltage at one end fixes that at the other."""
+        tie: Bools = (self.r == 0) & (self.x == 0)
+        return tie
 
 
 @dataclass(frozen=True, eq=False)
-class DcLines:
+class DcLines(_Components):
     """DC lines. Flows leave the bus at each end, (1 - loss1) pf + pt = loss0, and `cost` is paid on pf."""
 
-    id: Ints
     fr: Ints
     to: Ints
     pminf: Floats
@@ -128,9 +199,6 @@ class DcLines:
     loss0: Floats
     loss1: Floats
     cost: Costs
-
-    def __len__(self) -> int:
-        return len(self.id)
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,6 +252,24 @@ class Source:
     reactive_cost: Floats
     other: str = "{}"
     """The remaining fields of a MATPOWER case, as JSON."""
+    elements: bool = False
+    """Whether the names of all but buses begin with pandapower's table and index, as "trafo 3" does."""
+    notices: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
+    """What the file's reader had to say, which holds for any network that is made from these tables."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options with which a case is read; see `pyamp.options`."""
+
+    angle_limit: float = 60.0
+    conventions: str = "format"
+    flow_limit: str = "format"
+
+    @property
+    def as_powermodels(self) -> bool:
+        return self.conventions == "powermodels"
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,12 +286,15 @@ class Network:
     assumed_limits: tuple[str, ...] = ()
     """The notices about limits that we imposed, and which may thus be why the network is infeasible."""
     has_costs: bool = True
-    """False for power flow data, which can be inspected and converted but not optimised."""
+    """False for power flow data, whose generators are all given 1 $/MWh."""
     source: Source | None = None
     """What the writers need to give the user's file back whole."""
+    left_out: tuple[str, ...] = ()
+    """A few words for each thing in the file that would change the problem, and is no part of it."""
+    reading: Reading = field(default_factory=Reading)
 
     def require_costs(self) -> None:
-        """Refuse a network that has nothing to minimise."""
+        """Refuse a network whose file gives no costs."""
         if not self.has_costs:
             raise InputError(
                 f"{self.name}: the case has no generator costs, so there is nothing to minimise; "

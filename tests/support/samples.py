@@ -121,7 +121,8 @@ def assert_same(found, expected, rtol=1e-13, path="network"):
         for name in ("base_mva", "bus", "gen", "branch", "dcline", "has_costs"):
             assert_same(getattr(found, name), getattr(expected, name), rtol, name)
     elif dataclasses.is_dataclass(expected):
-        for field in dataclasses.fields(expected):
+        # A written file holds the limits that were assumed as its own.
+        for field in (field for field in dataclasses.fields(expected) if "assumed" not in field.name):
             assert_same(
                 getattr(found, field.name), getattr(expected, field.name), rtol, f"{path}.{field.name}"
             )

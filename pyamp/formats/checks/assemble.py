@@ -69,6 +69,8 @@ def assemble(source: Source, angle_limit: float, notes: Notes) -> Network:
         assumed_limits=tuple(notes.assumed_limits),
         has_costs=has_costs,
         source=source,
+        left_out=tuple(notes.left_out),
+        reading=notes.reading,
     )
     check_parallel_limits(network)
     return network

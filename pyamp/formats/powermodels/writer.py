@@ -17,7 +17,8 @@ from pyamp.formats.tabulate import own_columns, own_costs
 from pyamp.grid.network import Branches, Floats, Network, Source, Table
 
 _WHOLE = re.compile(r"index|area|zone|bus_type|.*_bus|.*status")
-_ABSENT_IF_ZERO = re.compile(r"rate_.|c_rating_.|[pq]c[12].*|ramp_.*|apf")
+_ABSENT_IF_ZERO = re.compile(r"rate_.|c_rating_.|[pq]c[12].*|ramp_.*|apf|q_per_p")
+_NOT_WRITTEN = ("vmin_assumed", "vmax_assumed", "no_voltage_limit", "rated_by_current")
 
 
 def to_powermodels(network: Network) -> dict[str, Any]:
@@ -81,6 +82,8 @@ def _aligned(network: Network) -> Branches:
         rate=old.rate,
         angmin=-old.angmax,
         angmax=-old.angmin,
+        current_fr=old.current_to,
+        current_to=old.current_fr,
     )
     return Branches(
         **{name: np.where(opposed, new, getattr(old, name)) for name, new in vars(turned).items()}
@@ -114,7 +117,7 @@ def _data(name: str, base_mva: float, tables: dict[str, Table], costs: dict[str,
 
 def _components(kind: str, rows: Table) -> dict[str, dict[str, Any]]:
     components: list[dict[str, Any]] = [{} for _ in range(len(rows))]
-    for column in rows.columns:
+    for column in (column for column in rows.columns if column not in _NOT_WRITTEN):
         values = np.where(np.isnan(rows[column]), DEFAULTS[kind].get(column, 0), rows[column]).tolist()
         optional = _ABSENT_IF_ZERO.fullmatch(column)
         convert = bool if column == "transformer" else int if _WHOLE.fullmatch(column) else float
