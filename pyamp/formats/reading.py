@@ -21,7 +21,8 @@ from pyamp.formats.powermodels.reader import read_powermodels
 from pyamp.formats.report import Notes, excerpt
 from pyamp.formats.schema import DEFAULTS
 from pyamp.formats.text import decode, read_bytes
-from pyamp.grid.network import Network, Source
+from pyamp.grid.network import Network, Reading, Source
+from pyamp.options import CONVENTIONS, FLOW_LIMITS, choose
 
 Case: TypeAlias = str | os.PathLike[str] | Network | Mapping[str, Any]
 """A path, the name of a bundled or PGLib case, a `Network`, or a PowerModels or PYPOWER dict."""
@@ -29,20 +30,27 @@ Case: TypeAlias = str | os.PathLike[str] | Network | Mapping[str, Any]
 _FORMATS = "pyamp reads MATPOWER (.m, .mat), PowerModels (.json) and PSS/E (.raw) files"
 
 
-def read_case(case: Case, *, angle_limit: float = 60.0) -> Network:
+def read_case(
+    case: Case, *, angle_limit: float = 60.0, conventions: str = "format", flow_limit: str = "format"
+) -> Network:
     """Read and check a network. Whatever had to be assumed is in its `notices`.
 
-    Angle limits that are absent or reach 90° become ±`angle_limit` degrees. A dict is never changed, and a
-    `Network` is returned as it is. Bad input raises `InputError`.
+    The options are those of `pyamp.solve`. A dict is never changed, and a `Network` is returned as it is.
+    Bad input raises `InputError`.
     """
     if isinstance(angle_limit, bool) or not isinstance(angle_limit, numbers.Real) or not 0 < angle_limit < 90:
         raise OptionError(f"angle_limit must lie above 0 and below 90 degrees, not {angle_limit!r}")
+    reading = Reading(
+        float(angle_limit),
+        choose("conventions", conventions, CONVENTIONS),
+        choose("flow_limit", flow_limit, FLOW_LIMITS),
+    )
     if isinstance(case, Network):
         return case
     if not isinstance(case, str | os.PathLike | Mapping):
         raise InputError(f"a case is a path, a case's name, a Network or a dict, not {excerpt(case)}")
     label = "the case dict" if isinstance(case, Mapping) else os.fsdecode(case)
-    notes = Notes()
+    notes = Notes(reading=reading)
     try:
         with np.errstate(all="ignore"):
             source = (
