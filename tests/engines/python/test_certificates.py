@@ -32,9 +32,9 @@ def pose(network, relaxation, box=None):
     return Problem(graph), domain, both_ends(np.flatnonzero(ranges_of(graph, relaxation)))
 
 
-def batch_of(relaxation, domain, cutoff, targets, *, gap=1e-4, batched=False):
+def batch_of(relaxation, domain, cutoff, targets, *, gap=1e-4):
     guesses = np.repeat(np.clip(0.0, domain.lower, domain.upper), 2)
-    return Batch(relaxation, domain, cutoff, targets, guesses, 1e-3, gap, batched)
+    return Batch(relaxation, domain, cutoff, targets, guesses, 1e-3, gap)
 
 
 def assert_inside(domain, graph, point, tolerance=0.0):
@@ -91,8 +91,8 @@ def test_every_round_keeps_the_incumbent(relaxation, batched):
         point = solve_locally(problem)
         cost, width = physics.cost(network, point), domain.width[targets // 2].sum()
         for gap in (1e-3, 1e-5, 1e-3, 1e-5):
-            batch = batch_of(relaxation, domain, cost + 1e-7 * abs(cost), targets, gap=gap, batched=batched)
-            domain = run_batch(problem, batch).domain
+            batch = batch_of(relaxation, domain, cost + 1e-7 * abs(cost), targets, gap=gap)
+            domain = run_batch(problem, batch, batched).domain
             assert_inside(domain, problem.graph, point, 1e-7)
         assert domain.width[targets // 2].sum() < 0.7 * width
 
@@ -105,7 +105,7 @@ def test_a_node_keeps_its_feasible_points_and_splits_inside_itself(relaxation):
             network, Relaxation.COMPACT_SDP, random_box(np.random.default_rng(seed), network, point)
         )
         cost = physics.cost(network, point)
-        found = explore(problem, relaxation, domain, cost + 1e-6 * abs(cost), True, False)
+        found = explore(problem, relaxation, domain, cost + 1e-6 * abs(cost), False, batched=True)
         assert found.bound <= cost + 1e-9 * abs(cost)
         assert_inside(found.domain, problem.graph, point)
         splittable = found.scores > 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping
 
@@ -11,7 +12,7 @@ from pyamp.engines.contract import Stage
 from pyamp.engines.python.models.domain import Domain
 from pyamp.engines.python.models.relaxations import Relaxation
 from pyamp.engines.python.search import root
-from pyamp.engines.python.search.bounding import Relaxed
+from pyamp.engines.python.search.bounding import Relaxed, relax
 from pyamp.engines.python.search.context import Context
 from pyamp.engines.python.search.focus import LEVELS, Focus
 from pyamp.engines.python.search.local import solve_locally
@@ -20,65 +21,35 @@ from pyamp.grid.box import Box
 from pyamp.grid.network import Floats
 
 _LARGE = 500
-"""Above this many buses, a second-order cone bound comes before the SDP's."""
+"""Above this many buses, a second-order cone bound comes before the SDP's, which takes seconds."""
+
+_REPORT_SHARE, _REPORT_SECONDS = 0.1, 1.0
+"""Rounds can be very short. One is reported after this share of the time so far, or after this long."""
+
+_LITTLE_MORE_GAP = 0.1
+"""Nodes use cones alone if these leave at most this share more gap than the SDP. Tuned to 300 buses."""
 
 
 def solve(context: Context) -> None:
-    tracker, state = context.tracker, context.tracker.state
+    state = context.tracker.state
     if state.dispatch is None:
         root.start_local_solve(context)
     domain = root.add_cliques(context, state.box or Box.of(context.network))
-    edges = np.array([context.graph.fr, context.graph.to], float)
-    saved = state.search if np.array_equal(state.search.get("edges", ()), edges) else {}
+    saved = state.search if np.array_equal(state.search.get("edges", ()), _edges(context)) else {}
     if saved:
         domain = Domain(domain.buses, saved["lower"], saved["upper"])
-    domain, level = context.with_incumbent(domain), int(saved["level"][0]) if saved else 0
+    domain = context.with_incumbent(domain)
     relaxed = _first_bound(context, domain)
     root.finish_root(context, relaxed, domain)
     if context.settled:
         return
     if relaxed.start:
-        context.submit(tracker.offer_dispatch, solve_locally, relaxed.start)
-    began = reported = time.monotonic()
-
-    def report(stage: Stage, tree: Mapping[str, Floats]) -> None:
-        domain = context.with_incumbent(focus.domain)
-        search = {
-            "edges": edges,
-            "lower": domain.lower,
-            "upper": domain.upper,
-            "level": np.array([1.0 * level]),
-        }
-        tracker.emit(stage, box=domain.box(context.graph), search={**search, **tree})
-
-    def report_round() -> None:
-        """Rounds can be very short, so later ones are reported only now and then."""
-        nonlocal reported
-        now = time.monotonic()
-        if context.settled or now - reported > min(0.1 * (now - began), 1.0):
-            report("tighten", {})
-            reported = now
-
-    focus = Focus(context, domain, relaxed, report_round)
-    while level < len(LEVELS) and not context.settled:
-        focus.run(level)
-        level += 1
-    if not context.settled:
-        tree = Tree(context, focus.domain, saved)
-        tree.search(_for_nodes(context, focus.domain), lambda: report("branch", tree.state()))
+        context.submit(context.tracker.offer_dispatch, solve_locally, relaxed.start)
+    _Search(context, domain, relaxed, saved).run()
 
 
-def _for_nodes(context: Context, domain: Domain) -> Relaxation:
-    """The SDP, unless cones alone leave hardly more gap: their nodes are several times cheaper."""
-    cones, sdp = (
-        root.bound(context, kind, domain, context.batched()).bound
-        for kind in (Relaxation.COMPACT_CONES, Relaxation.COMPACT_SDP)
-    )
-    return (
-        Relaxation.COMPACT_CONES
-        if sdp - cones < 0.1 * (context.tracker.state.upper_bound - sdp)
-        else Relaxation.COMPACT_SDP
-    )
+def _edges(context: Context) -> Floats:
+    return np.array([context.graph.fr, context.graph.to], float)
 
 
 def _first_bound(context: Context, domain: Domain) -> Relaxed:
@@ -90,3 +61,52 @@ def _first_bound(context: Context, domain: Domain) -> Relaxed:
         if context.settled:
             return relaxed
     return root.bound(context, Relaxation.COMPACT_SDP, domain, batched)
+
+
+class _Search:
+    """What follows the root. Each report carries all that is needed to resume, and `saved` is such a one."""
+
+    def __init__(
+        self, context: Context, domain: Domain, relaxed: Relaxed, saved: Mapping[str, Floats]
+    ) -> None:
+        self._context, self._saved = context, saved
+        self._focus = Focus(context, domain, relaxed, self._report_round)
+        self._level = int(saved["level"][0]) if saved else 0
+        self._began = self._reported = time.monotonic()
+
+    def run(self) -> None:
+        context, focus = self._context, self._focus
+        while self._level < len(LEVELS) and not context.settled:
+            focus.run(LEVELS[self._level])
+            self._level += 1
+        if not context.settled:
+            tree = Tree(context, focus.domain, self._saved)
+            tree.search(self._relaxation_for_nodes(), lambda: self._report("branch", tree.state()))
+
+    def _relaxation_for_nodes(self) -> Relaxation:
+        """The SDP, unless cones alone leave hardly more gap: their nodes are several times cheaper."""
+        context = self._context
+        cones = context.call(relax, Relaxation.COMPACT_CONES, self._focus.domain, batched=context.batched())
+        sdp = self._focus.latest.bound
+        loss = sdp - (cones.bound if cones else -math.inf)
+        if loss < _LITTLE_MORE_GAP * (context.tracker.state.upper_bound - sdp):
+            return Relaxation.COMPACT_CONES
+        return Relaxation.COMPACT_SDP
+
+    def _report_round(self) -> None:
+        now = time.monotonic()
+        pause = min(_REPORT_SHARE * (now - self._began), _REPORT_SECONDS)
+        if self._context.settled or now - self._reported > pause:
+            self._report("tighten", {})
+            self._reported = now
+
+    def _report(self, stage: Stage, tree: Mapping[str, Floats]) -> None:
+        context = self._context
+        domain = context.with_incumbent(self._focus.domain)
+        search = {
+            "edges": _edges(context),
+            "lower": domain.lower,
+            "upper": domain.upper,
+            "level": np.array([self._level], float),
+        }
+        context.tracker.emit(stage, box=domain.box(context.graph), search={**search, **tree})

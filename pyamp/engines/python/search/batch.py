@@ -10,11 +10,18 @@ from pyamp.engines.python.models.domain import Domain
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Model, Relaxation, build
 from pyamp.engines.python.search.probe import Probes, position
-from pyamp.engines.python.solvers.minimise import Minimiser
+from pyamp.engines.python.solvers.minimise import Minima, Minimiser
+from pyamp.errors import SolverError
 from pyamp.grid.network import Bools, Floats, Ints
 
 LEAST_WIDTH = 1e-4
 """No range is narrowed below this: the solver would lose more digits than the envelopes gain."""
+
+_WORTH_NARROWING = 1.05 * LEAST_WIDTH
+"""A range that is narrower than this has too little left to gain."""
+
+_FAILED = 0.5
+"""A solve has failed if its bound lies this share of the range below its own solution: it says nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +38,6 @@ class Batch:
     guesses: Floats
     near: float
     gap: float
-    batched: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,29 +46,41 @@ class Tightened:
     """None if the relaxation has no point within the cut-off."""
     seen: Floats
     """For every target, the nearest that a solution came to it."""
+    in_vain: bool = False
+    """Whether the solver was tried, and failed every time."""
 
 
-def run_batch(problem: Problem, batch: Batch) -> Tightened:
+def run_batch(problem: Problem, batch: Batch, batched: bool = False) -> Tightened:
+    """Raises if the batched solver gives nothing, so that the batch goes to Clarabel."""
     model = build(problem, batch.relaxation, batch.domain, batch.cutoff)
-    return probe_all(model, Minimiser(model.builder.compile(), batched=batch.batched), batch)
+    tightened = probe_all(model, Minimiser(model.builder.compile(), batched=batched), batch)
+    if batched and tightened.in_vain:
+        raise SolverError("it solved none of a batch of tightening problems")
+    return tightened
 
 
 def probe_all(model: Model, minimiser: Minimiser, batch: Batch) -> Tightened:
-    domain = batch.domain
-    result, seen, waiting = domain.copy(), unseen(domain), batch.targets
-    while len(waiting := waiting[room(domain, seen)[waiting] > batch.near]):
-        chosen, waiting = waiting[: minimiser.solver.width], waiting[minimiser.solver.width :]
-        probes = Probes(model, domain, chosen, batch.guesses)
+    domain, at_once = batch.domain, minimiser.solver.width
+    result, seen = domain.copy(), unseen(domain)
+    solved: list[bool] = []
+    waiting = worth_solving(batch.targets, domain, seen, batch.near)
+    while len(waiting):
+        probes = Probes(model, domain, waiting[:at_once], batch.guesses)
         found = minimiser.minimise(probes.objectives, probes.unit, batch.gap)
-        ends, index, lower = probes.ends(found.bound), probes.targets // 2, probes.sign > 0
-        np.maximum.at(result.lower, index[lower], ends[lower])
-        np.minimum.at(result.upper, index[~lower], ends[~lower])
+        _move_ends(result, probes.targets, probes.ends(found.bound))
         if (found.bound == np.inf).any() or result.empty:
             return Tightened(None, seen)
+        solved += _succeeded(probes, found)
         if points := [x for x in found.x if x is not None]:
             places = position(model, domain, np.array(points))
-            seen = farthest(seen, np.column_stack((places.min(axis=0), places.max(axis=0))).ravel())
-    return Tightened(_keep_width(result, domain), seen)
+            seen = farthest(seen, by_target(places.min(axis=0), places.max(axis=0)))
+        waiting = worth_solving(waiting[at_once:], domain, seen, batch.near)
+    return Tightened(_keep_width(result, domain), seen, in_vain=bool(solved) and not any(solved))
+
+
+def by_target(for_lower_ends: Floats, for_upper_ends: Floats) -> Floats:
+    """Two values for each range, in the order of the targets."""
+    return np.column_stack((for_lower_ends, for_upper_ends)).ravel()
 
 
 def both_ends(ranges: Ints) -> Ints:
@@ -74,28 +92,42 @@ def unseen(domain: Domain) -> Floats:
 
 
 def farthest(a: Floats, b: Floats) -> Floats:
-    return np.column_stack((np.fmin(a[::2], b[::2]), np.fmax(a[1::2], b[1::2]))).ravel()
+    return by_target(np.fmin(a[::2], b[::2]), np.fmax(a[1::2], b[1::2]))
 
 
-def room(domain: Domain, seen: Floats) -> Floats:
-    """For every target, the largest share of its range that it can still gain."""
-    width = domain.width
-    with np.errstate(invalid="ignore", divide="ignore"):
-        share = np.column_stack((seen[::2] - domain.lower, domain.upper - seen[1::2])) / width[:, None]
-    return np.where(is_adjustable(domain)[:, None], np.minimum(share, 1), 0).ravel()
+def worth_solving(targets: Ints, domain: Domain, seen: Floats, near: float) -> Ints:
+    """The targets that can still gain more than the share `near` of their range, by the solutions `seen`."""
+    with np.errstate(invalid="ignore"):
+        room = by_target(seen[::2] - domain.lower, domain.upper - seen[1::2])[targets]
+    ranges = targets // 2
+    return targets[is_adjustable(domain)[ranges] & (room > near * domain.width[ranges])]
 
 
 def is_adjustable(domain: Domain) -> Bools:
     """Ranges that are neither at the least width nor so wide that an angle could wrap round."""
-    return (domain.width > 1.05 * LEAST_WIDTH) & (domain.width < np.pi)
+    return (domain.width > _WORTH_NARROWING) & (domain.width < np.pi)
+
+
+def _move_ends(domain: Domain, targets: Ints, ends: Floats) -> None:
+    ranges, is_lower = targets // 2, targets % 2 == 0
+    np.maximum.at(domain.lower, ranges[is_lower], ends[is_lower])
+    np.minimum.at(domain.upper, ranges[~is_lower], ends[~is_lower])
+
+
+def _succeeded(probes: Probes, found: Minima) -> list[bool]:
+    return [
+        x is not None and probes.objectives(x)[k] - found.bound[k] < _FAILED * probes.unit[k]
+        for k, x in enumerate(found.x)
+    ]
 
 
 def _keep_width(new: Domain, old: Domain) -> Domain:
     """Widen ranges of `new` that have become narrower than `LEAST_WIDTH`, staying inside `old`."""
     thin = np.flatnonzero(new.width < LEAST_WIDTH)
-    result, low, high = new.copy(), old.lower[thin], old.upper[thin]
-    start = np.maximum(
-        np.minimum((new.lower[thin] + new.upper[thin] - LEAST_WIDTH) / 2, high - LEAST_WIDTH), low
-    )
-    result.lower[thin], result.upper[thin] = start, np.minimum(start + LEAST_WIDTH, high)
+    low, high = old.lower[thin], old.upper[thin]
+    centred = (new.lower[thin] + new.upper[thin] - LEAST_WIDTH) / 2
+    start = np.maximum(np.minimum(centred, high - LEAST_WIDTH), low)
+    result = new.copy()
+    result.lower[thin] = start
+    result.upper[thin] = np.minimum(start + LEAST_WIDTH, high)
     return result | new

@@ -1,4 +1,7 @@
-"""Which ranges the gap comes from: a guide for tightening and branching, on which no bound depends."""
+"""Which ranges the gap comes from: a guide for tightening and branching, on which no bound depends.
+
+The two shares below were tuned on the NESTA and PGLib cases of up to 300 buses.
+"""
 
 from __future__ import annotations
 
@@ -9,24 +12,46 @@ from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Model
 from pyamp.grid.network import Floats
 
+_FILL_ADMITTANCE = 0.3
+"""An edge that only completes a clique has no branch. It counts as this share of the weakest bus pair."""
+
+_VOLTAGE_WEIGHT = 0.3
+"""A voltage's width counts for this share of an angle's or a ratio's, which say more about the flow."""
+
+_TINY = 1e-12
+"""Keeps divisions finite, and keeps some blame on every range when the relaxation invents nothing."""
+
 
 def blame(problem: Problem, model: Model, domain: Domain, x: Floats) -> Floats:
     """For each range, its share of the power that the relaxation invents, with the largest share scaled to 1.
 
-    An edge invents power in proportion to its admittance and to how far |W|² falls short of w[fr] · w[to].
-    Its angle and ratio share the blame by their widths; its buses' voltages get some if they are as wide.
+    An edge's angle and ratio share its blame by their widths; its buses' voltages get some if they are wide.
     """
-    voltages, graph = model.voltages, problem.graph
-    squared = voltages.along(x) ** 2 + voltages.side(x) ** 2
-    shortfall = np.zeros(graph.edges)
-    shortfall[: len(squared)] = 1 - squared / np.maximum(voltages.w_fr(x) * voltages.w_to(x), 1e-12)
-    admittance = np.bincount(problem.network.pairs.of_branch, np.abs(problem.ends[0].other), graph.edges)
-    admittance = np.maximum(admittance, 0.3 * admittance[: graph.pairs].min(initial=1e9))
-    vm, angle, ratio = np.split(np.clip(domain.width, 0, 2 * np.pi), [graph.buses, graph.buses + graph.edges])
-    both = angle + ratio + 1e-12
-    per_width = (np.maximum(shortfall, 0) + 1e-12) * admittance / both
+    graph = problem.graph
+    widths = np.clip(domain.width, 0, 2 * np.pi)
+    vm, angle, ratio = np.split(widths, [graph.buses, graph.buses + graph.edges])
+    edge_width = angle + ratio + _TINY
+    per_width = _invented_power(problem, model, x) / edge_width
+
     at_bus = np.zeros(graph.buses)
-    for end in (graph.fr, graph.to):
-        np.maximum.at(at_bus, end, per_width * np.minimum(0.3 * vm[end], both))
+    for bus in (graph.fr, graph.to):
+        counted_width = np.minimum(_VOLTAGE_WEIGHT * vm[bus], edge_width)
+        np.maximum.at(at_bus, bus, per_width * counted_width)
+
     shares: Floats = np.concatenate((at_bus, per_width * angle, per_width * ratio))
-    return shares / max(float(shares.max()), 1e-300)
+    return shares / (float(shares.max()) or 1.0)
+
+
+def _invented_power(problem: Problem, model: Model, x: Floats) -> Floats:
+    """For each edge, its admittance times the share by which |W|² falls short of w[fr] · w[to]."""
+    voltages, graph = model.voltages, problem.graph
+    relaxed = voltages.along(x) ** 2 + voltages.side(x) ** 2
+    exact = np.maximum(voltages.w_fr(x) * voltages.w_to(x), _TINY)
+    shortfall = np.zeros(graph.edges)
+    shortfall[: len(relaxed)] = np.maximum(1 - relaxed / exact, 0)
+
+    of_branches = np.abs(problem.ends[0].other)
+    admittance = np.bincount(problem.network.pairs.of_branch, of_branches, graph.edges)
+    admittance[graph.pairs :] = _FILL_ADMITTANCE * admittance[: graph.pairs].min(initial=np.inf)
+    invented: Floats = (shortfall + _TINY) * admittance
+    return invented

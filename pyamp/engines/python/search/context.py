@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,7 +23,22 @@ from pyamp.workers import Executor, Shared, WorkerDied
 T = TypeVar("T")
 
 _CUTOFF_SLACK = 1e-7
-"""The incumbent is feasible only to a tolerance, so the cut-off leaves a little room above its cost."""
+"""The incumbent is feasible only to a tolerance, so the cut-off leaves this share of room above its cost."""
+
+_LEAST_COST = 1e-3
+"""In $/h. A cost nearer to zero gets the slack of this one."""
+
+_SHARE_OF_GAP = 0.999
+"""The search aims a little inside the wanted gap, so that rounding cannot leave it just open."""
+
+_STRAY = 1e-5
+"""How far (p.u. or radians) tolerances may put the incumbent outside a range: a tenth of the least width."""
+
+_TIME_TO_PAY = 1.5
+"""The batched solver is started only if the time left is this many times what the start takes."""
+
+_STRIKES = 3
+"""After this many failures in a row on one kind of task, the batched solver is given up for the run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +47,17 @@ class _Task:
     function: Callable[..., Any]
     args: tuple[Any, ...]
     retry: bool
+    batched: bool
 
 
 class Context:
     def __init__(self, job: Job, tracker: Tracker, executor: Executor) -> None:
         self.options, self.deadline, self.network = job.options, job.deadline, job.network
         self.tracker, self.executor = tracker, executor
-        self._batched, self._waited = False, 0.0
+        self._batched = False
+        self._strikes = Counter[Callable[..., Any]]()
+        self._given_up = False
+        self._waited = 0.0
         self.use_graph(Graph.of(job.network))
 
     def use_graph(self, graph: Graph) -> None:
@@ -57,13 +78,13 @@ class Context:
     def cutoff(self) -> float:
         """Tightening under this cost keeps the incumbent and every better point."""
         upper = self.tracker.state.upper_bound
-        return upper + _CUTOFF_SLACK * max(abs(upper), 1e-3)
+        return upper + _CUTOFF_SLACK * max(abs(upper), _LEAST_COST)
 
     @property
     def good_enough(self) -> float:
         """A lower bound that closes the gap."""
         upper = self.tracker.state.upper_bound
-        return upper - 0.999 * self.options.gap * abs(upper) if upper < math.inf else upper
+        return upper - _SHARE_OF_GAP * self.options.gap * abs(upper) if upper < math.inf else upper
 
     @property
     def workers(self) -> int:
@@ -75,28 +96,45 @@ class Context:
         return self.executor.pending < self.workers
 
     def submit(
-        self, then: Callable[[T | None], object], function: Callable[..., T], *args: Any, retry: bool = True
+        self,
+        then: Callable[[T | None], object],
+        function: Callable[..., T],
+        *args: Any,
+        retry: bool = True,
+        batched: bool = False,
     ) -> None:
-        """Queue `function(problem, *args)`. `step` hands `then` its value, or None after a crash."""
-        self.executor.submit(_Task(then, function, args, retry), function, self._shared, *args)
+        """Queue `function(problem, *args)`. `step` hands `then` its value, or None after a crash.
+
+        With `batched`, the function is told to use the batched solver, and runs again without it if it fails.
+        """
+        batched = batched and not self._given_up
+        call = partial(function, batched=True) if batched else function
+        self.executor.submit(_Task(then, function, args, retry, batched), call, self._shared, *args)
 
     def step(self) -> None:
         """Wait for one task to end. A crash costs that task alone; any other error is raised."""
-        began, done = time.monotonic(), self.executor.wait(self.deadline)
+        began = time.monotonic()
+        done = self.executor.wait(self.deadline)
         if self.tracker.state.box is not None:  # before the first box, the wait is for workers to start
             self._waited += time.monotonic() - began
         task: _Task = done.tag
-        if done.error is not None and not isinstance(done.error, WorkerDied | MemoryError):
+        if task.batched:
+            self._judge_batched_solver(task, done.error)
+        if done.error is None:
+            task.then(done.value)
+        elif task.batched:
+            self.submit(task.then, task.function, *task.args, retry=task.retry)
+        elif not isinstance(done.error, WorkerDied | MemoryError):
             raise done.error
-        if done.error is not None and task.retry:
+        elif task.retry:
             self.submit(task.then, task.function, *task.args, retry=False)
         else:
-            task.then(done.value)
+            task.then(None)
 
-    def call(self, function: Callable[..., T], *args: Any) -> T | None:
+    def call(self, function: Callable[..., T], *args: Any, batched: bool = False) -> T | None:
         """Run one task to its end, while the others go on."""
         values: list[T | None] = []
-        self.submit(values.append, function, *args)
+        self.submit(values.append, function, *args, batched=batched)
         while not values:
             self.step()
         return values[0]
@@ -113,14 +151,33 @@ class Context:
         for good if the time limit is too near for the start to pay.
         """
         if not self._batched:
-            start = seconds_to_start()
-            self._batched = start < min(self._waited + clarabel_seconds, self.seconds_left / 1.5)
-        return self._batched
+            worth = min(self._waited + clarabel_seconds, self.seconds_left / _TIME_TO_PAY)
+            self._batched = self._seconds_to_start < worth
+        return self._batched and not self._given_up
 
     def with_incumbent(self, domain: Domain) -> Domain:
-        """The domain, widened within the network's limits if tolerances left the incumbent just outside."""
+        """The domain, widened within the network's limits if tolerances left the incumbent just outside.
+
+        An incumbent that is farther out shows that the domain has lost feasible points.
+        """
         point = self.tracker.state.dispatch
         if point is None:
             return domain
         place = np.clip(coordinates(self.graph, point).lower, self.limits.lower, self.limits.upper)
+        outside = np.maximum(domain.lower - place, place - domain.upper).max()
+        if outside > _STRAY:
+            self.tracker.contradict(point, f"a tightened range misses a checked dispatch by {outside:.2g}")
         return domain | Domain(domain.buses, place, place)
+
+    @cached_property
+    def _seconds_to_start(self) -> float:
+        return seconds_to_start()
+
+    def _judge_batched_solver(self, task: _Task, error: BaseException | None) -> None:
+        self._strikes[task.function] = 0 if error is None else self._strikes[task.function] + 1
+        if self._strikes[task.function] == _STRIKES and not self._given_up:
+            self._given_up = True
+            self.tracker.notify(
+                f"the batched solver failed {_STRIKES} times in a row ({error}), so the run went on "
+                "with Clarabel; that is slower, and the bounds hold all the same"
+            )

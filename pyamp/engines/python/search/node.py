@@ -9,18 +9,28 @@ import numpy as np
 
 from pyamp.engines.python.models.domain import Domain, propagate
 from pyamp.engines.python.models.problem import Problem
-from pyamp.engines.python.models.relaxations import Relaxation, build
-from pyamp.engines.python.search.batch import LEAST_WIDTH, Batch, both_ends, probe_all
+from pyamp.engines.python.models.relaxations import Model, Relaxation, build
+from pyamp.engines.python.search.batch import LEAST_WIDTH, Batch, both_ends, by_target, probe_all
 from pyamp.engines.python.search.blame import blame
 from pyamp.engines.python.search.bounding import minimise_cost, start_at
 from pyamp.engines.python.search.local import solve_locally
 from pyamp.engines.python.search.probe import position, ranges_of
 from pyamp.engines.python.solvers.minimise import Minimiser
+from pyamp.errors import SolverError
 from pyamp.grid.network import Floats
 from pyamp.grid.physics import Dispatch
 
+NEAR, TIGHTENING_GAP = 0.03, 5e-3
+"""`Batch.near` and `Batch.gap` for `method="auto"`. Rough rounds beat exact ones; tuned to 300 buses."""
+
 _RANGES = 32
-"""How many ranges a node tightens: those with the most blame."""
+"""How many ranges a node tightens: those with the most blame. Tuned on the cases of up to 300 buses."""
+
+_COST_GAP = 1e-7
+"""How exactly a node's cost is minimised, as a share of the cost's range: a thousandth of the default gap."""
+
+_WIDEST_SCORE = 1.0
+"""Without a solution to blame, ranges score their widths up to this, so that no huge one hides the rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,41 +46,83 @@ class Explored:
     dispatch: Dispatch | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class _Solved:
+    """A relaxation on a domain, with the least cost that it proves and its solution if it has one."""
+
+    domain: Domain
+    model: Model
+    minimiser: Minimiser
+    bound: float
+    x: Floats | None
+
+
 def explore(
     problem: Problem,
     relaxation: Relaxation,
     domain: Domain,
     cutoff: float,
-    batched: bool,
     search_locally: bool,
+    batched: bool = False,
 ) -> Explored:
-    bound, usable = -math.inf, ranges_of(problem.graph, relaxation)
-    for tighten in (True, False):
-        domain = propagate(problem.graph, domain)
-        if domain.empty:
-            return Explored(math.inf)
-        model = build(problem, relaxation, domain, cutoff)
-        minimiser = Minimiser(model.builder.compile(), batched=batched)
-        found, x = minimise_cost(minimiser, model, 1e-7, cutoff)
-        bound = max(bound, found)
-        if bound >= cutoff:
-            return Explored(bound)
-        splittable = usable & (domain.width > LEAST_WIDTH) & np.isfinite(domain.width)
-        scores = splittable * (np.minimum(domain.width, 1) if x is None else blame(problem, model, domain, x))
-        if tighten:
-            ranges = np.argsort(-scores)[:_RANGES]
-            ends = np.column_stack((domain.lower, domain.upper)).ravel()
-            batch = Batch(relaxation, domain, cutoff, both_ends(ranges[splittable[ranges]]), ends, 0.03, 5e-3)
-            narrowed = probe_all(model, minimiser, batch).domain
-            if narrowed is None:
-                return Explored(math.inf)
-            domain = narrowed
+    """Raises if the batched solver gives nothing, so that the node goes to Clarabel."""
+    first = _solve(problem, relaxation, domain, cutoff, batched)
+    if first is None or first.bound >= cutoff:
+        return Explored(math.inf)
+    if batched and first.x is None:
+        raise SolverError("it did not solve a node's relaxation")
 
-    low, high = (np.where(splittable, end, 0.0) for end in (domain.lower, domain.upper))
-    middle = (low + high) / 2
-    if x is None:
-        return Explored(bound, domain, scores, middle)
-    place = position(model, domain, x)
-    cuts = (middle + np.clip(np.nan_to_num(place), low, high)) / 2
-    dispatch = solve_locally(problem, start_at(model, place, x)) if search_locally else None
-    return Explored(bound, domain, scores, cuts, dispatch)
+    narrowed = _tighten(problem, relaxation, first, cutoff)
+    second = None if narrowed is None else _solve(problem, relaxation, narrowed, cutoff, batched)
+    if second is None or second.bound >= cutoff:
+        return Explored(math.inf)
+
+    scores = _scores(problem, relaxation, second)
+    place, dispatch = None, None
+    if second.x is not None:
+        place = position(second.model, second.domain, second.x)
+        if search_locally:
+            dispatch = solve_locally(problem, start_at(second.model, place, second.x))
+    cuts = _cuts(second.domain, scores, place)
+    return Explored(max(first.bound, second.bound), second.domain, scores, cuts, dispatch)
+
+
+def _solve(
+    problem: Problem, relaxation: Relaxation, domain: Domain, cutoff: float, batched: bool
+) -> _Solved | None:
+    """None if propagation alone shows that the domain holds no point."""
+    domain = propagate(problem.graph, domain)
+    if domain.empty:
+        return None
+    model = build(problem, relaxation, domain, cutoff)
+    minimiser = Minimiser(model.builder.compile(), batched=batched)
+    bound, x = minimise_cost(minimiser, model, _COST_GAP, cutoff)
+    return _Solved(domain, model, minimiser, bound, x)
+
+
+def _tighten(problem: Problem, relaxation: Relaxation, solved: _Solved, cutoff: float) -> Domain | None:
+    domain, scores = solved.domain, _scores(problem, relaxation, solved)
+    ranges = np.argsort(-scores)[:_RANGES]
+    targets = both_ends(ranges[scores[ranges] > 0])
+    guesses = by_target(domain.lower, domain.upper)
+    batch = Batch(relaxation, domain, cutoff, targets, guesses, NEAR, TIGHTENING_GAP)
+    return probe_all(solved.model, solved.minimiser, batch).domain
+
+
+def _scores(problem: Problem, relaxation: Relaxation, solved: _Solved) -> Floats:
+    width = solved.domain.width
+    splittable = ranges_of(problem.graph, relaxation) & (width > LEAST_WIDTH) & np.isfinite(width)
+    if solved.x is None:
+        return np.where(splittable, np.minimum(width, _WIDEST_SCORE), 0.0)
+    return np.where(splittable, blame(problem, solved.model, solved.domain, solved.x), 0.0)
+
+
+def _cuts(domain: Domain, scores: Floats, place: Floats | None) -> Floats:
+    """Halfway from each range's middle to the solution: that cuts the solution off, and leaves no sliver."""
+    low = np.where(scores > 0, domain.lower, 0.0)
+    high = np.where(scores > 0, domain.upper, 0.0)
+    middle: Floats = (low + high) / 2
+    if place is None:
+        return middle
+    solution: Floats = np.clip(np.nan_to_num(place), low, high)
+    return (middle + solution) / 2

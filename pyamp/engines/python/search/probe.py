@@ -1,6 +1,7 @@
 """Tightening problems: each pushes one end of one range as far as a relaxation allows.
 
-Target 2k is the lower end of the domain's range k, and 2k + 1 its upper end.
+Target 2k is the lower end of the domain's range k, and 2k + 1 its upper end. An upper end is found as the
+lower end of minus the quantity, so each target has a sign: 1 for a lower end and -1 for an upper one.
 """
 
 from __future__ import annotations
@@ -10,64 +11,92 @@ import numpy as np
 from pyamp.engines.python.models.domain import OUTWARD, Domain
 from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.relaxations import Model, Relaxation
-from pyamp.engines.python.solvers.affine import stack
+from pyamp.engines.python.solvers.affine import Affine, stack
 from pyamp.grid.network import Bools, Floats, Ints
+
+_FARTHEST_PIVOT = 1.5
+"""In radians, just under π/2: the sine must rise all the way from the present end of a range to the pivot."""
+
+_LARGEST_SINE = 0.999
+"""Nearer to ±1 the arcsine magnifies rounding beyond `OUTWARD`, so a bound there counts for less."""
 
 
 class Probes:
     """The objectives of some targets, and the way back from their bounds to the ranges.
 
-    Models with polar variables minimise ±v and ±θ directly. The others have only w and W, so they minimise
-    ±w, u · sin(±(θ - pivot)) and u · sinh(±(ratio - pivot)), with u = v[fr] · v[to]. Not knowing u costs a
-    share of the distance from the pivot to the answer, so the pivot should be a guess at the answer.
+    Models with polar variables minimise ±v and ±θ directly. The others have only w and W. With
+    u = v[fr] · v[to], these are linear in them:
+
+        voltage   w
+        angle     u · sin(θ - pivot)       = Im(W e^(-j pivot))
+        ratio     u · sinh(ratio - pivot)  = (w[fr] e^(-pivot) - w[to] e^pivot) / 2
+
+    Not knowing u costs a share of the distance from the pivot to the answer, so the pivot should be a guess
+    at the answer.
     """
 
     def __init__(self, model: Model, domain: Domain, targets: Ints, guesses: Floats) -> None:
-        self.targets = targets = np.sort(targets)
-        index, voltages, polar = targets // 2, model.voltages, model.polar
-        self.sign = 1.0 - 2 * (targets % 2)
-        kind = np.searchsorted([domain.buses, domain.buses + domain.edges], index, side="right")
-        self._vm, self._angle, self._ratio = kind == 0, kind == 1, kind == 2
-        self._direct = (kind < 2) & (polar is not None)
-        low, high = domain.lower[index], domain.upper[index]
-        pivot = np.clip(guesses[targets], low, high)
-        # The sine must rise all the way from the present end of the range to the pivot.
-        pivot = np.where(self.sign > 0, np.minimum(pivot, low + 1.5), np.maximum(pivot, high - 1.5))
-        self._pivot = np.where(self._vm | self._direct, 0.0, pivot)
+        self.targets = np.sort(targets)  # voltages, then angles, then ratios
+        self.sign = 1.0 - 2 * (self.targets % 2)
+        index = self.targets // 2
+        self._is_vm = index < domain.buses
+        self._is_ratio = index >= domain.buses + domain.edges
+        self._is_angle = ~self._is_vm & ~self._is_ratio
+        self._is_polar = ~self._is_ratio & (model.polar is not None)
 
-        edge = (index[~self._vm] - domain.buses) % max(domain.edges, 1)
-        self._least, self._most = np.ones((2, len(targets)))
-        for product, v in zip((self._least, self._most), domain.vm, strict=True):
-            product[~self._vm] = v[voltages.fr[edge]] * v[voltages.to[edge]]
-        self._least[self._direct] = self._most[self._direct] = 1.0
-        bus, (turned, stretched) = index[self._vm], np.split(edge, [self._angle.sum()])
-        factor = np.exp(pivot[self._ratio])
-        parts = [
-            polar.vm.value[bus] if polar else voltages.w[bus],
-            polar.td.value[turned]
-            if polar
-            else voltages.real(turned, -1j * np.exp(-1j * pivot[self._angle])),
-            (voltages.w_fr[stretched] / factor - voltages.w_to[stretched] * factor) * 0.5,
-        ]
-        self.objectives = stack(parts) * self.sign
-        self.unit = (high - low) * np.where(self._vm & ~self._direct, high + low, 1.0)
+        low, high = domain.lower[index], domain.upper[index]
+        self.pivot = self._choose_pivots(guesses[self.targets], low, high)
+        edge = (index - domain.buses) % max(domain.edges, 1)
+        self._least_u, self._most_u = (self._products(model, edge, v) for v in domain.vm)
+        self.objectives = self._quantities(model, index, edge) * self.sign
+
+        is_square = self._is_vm & ~self._is_polar
+        self.unit = (high - low) * np.where(is_square, high + low, 1.0)
         """The change in each objective over its whole range."""
 
     def ends(self, bounds: Floats) -> Floats:
         """The end of each range that a lower bound on its objective proves."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            step = np.where(bounds > 0, bounds / self._most, np.fmax(bounds / self._least, -np.inf))
-            sine = np.where(step > -0.999, np.arcsin(np.minimum(step, 0.999)), -np.inf)
-        root = self.sign * np.sqrt(np.maximum(self.sign * step, 0.0))
-        step = np.select([self._direct, self._vm, self._angle], [step, root, sine], np.arcsinh(step))
-        ends: Floats = self._pivot + self.sign * (step - OUTWARD)
+            # Divide by whichever u gives less. If u can be 0, a bound of 0 or less says nothing.
+            value = np.where(bounds > 0, bounds / self._most_u, np.fmax(bounds / self._least_u, -np.inf))
+            arcsine = np.arcsin(np.minimum(value, _LARGEST_SINE))
+        angle = np.where(value > -_LARGEST_SINE, arcsine, -np.inf)
+        voltage = self.sign * np.sqrt(np.maximum(self.sign * value, 0.0))
+        ratio = np.arcsinh(value)
+        step = np.select([self._is_polar, self._is_vm, self._is_angle], [value, voltage, angle], ratio)
+        ends: Floats = self.pivot + self.sign * (step - OUTWARD)
         return ends
+
+    def _choose_pivots(self, guesses: Floats, low: Floats, high: Floats) -> Floats:
+        inside = np.clip(guesses, low, high)
+        for_lower_end = np.minimum(inside, low + _FARTHEST_PIVOT)
+        for_upper_end = np.maximum(inside, high - _FARTHEST_PIVOT)
+        pivot = np.where(self.sign > 0, for_lower_end, for_upper_end)
+        return np.where(self._is_vm | self._is_polar, 0.0, pivot)
+
+    def _products(self, model: Model, edge: Ints, v: Floats) -> Floats:
+        """u at the voltages `v`, and 1 for the targets whose objective has no such factor."""
+        has_u = ~self._is_vm & ~self._is_polar
+        u = np.ones(len(edge))
+        u[has_u] = v[model.voltages.fr[edge[has_u]]] * v[model.voltages.to[edge[has_u]]]
+        return u
+
+    def _quantities(self, model: Model, index: Ints, edge: Ints) -> Affine:
+        voltages, polar = model.voltages, model.polar
+        bus, turned, stretched = index[self._is_vm], edge[self._is_angle], edge[self._is_ratio]
+        factor = np.exp(self.pivot[self._is_ratio])
+        ratios = (voltages.w_fr[stretched] / factor - voltages.w_to[stretched] * factor) * 0.5
+        if polar is not None:
+            return stack([polar.vm.value[bus], polar.td.value[turned], ratios])
+        angles = voltages.real(turned, -1j * np.exp(-1j * self.pivot[self._is_angle]))
+        return stack([voltages.w[bus], angles, ratios])
 
 
 def ranges_of(graph: Graph, relaxation: Relaxation) -> Bools:
-    """The ranges that one of the compact relaxations can tighten."""
-    edge = np.arange(graph.edges) < (graph.edges if relaxation == Relaxation.COMPACT_SDP else graph.pairs)
-    return np.concatenate((np.ones(graph.buses, bool), edge, edge))
+    """The ranges that one of the compact relaxations can tighten. Only the SDP has the cliques' edges."""
+    modelled = graph.edges if relaxation == Relaxation.COMPACT_SDP else graph.pairs
+    is_modelled = np.arange(graph.edges) < modelled
+    return np.concatenate((np.ones(graph.buses, bool), is_modelled, is_modelled))
 
 
 def position(model: Model, domain: Domain, x: Floats) -> Floats:

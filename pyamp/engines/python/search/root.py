@@ -54,7 +54,7 @@ def clarabel_seconds(graph: Graph) -> float:
 
 def bound(context: Context, relaxation: Relaxation, domain: Domain, batched: bool = False) -> Relaxed:
     """Solve a relaxation on a domain that holds the incumbent, if there is one, and offer its bound."""
-    relaxed = context.call(relax, relaxation, domain, batched) or Relaxed(-math.inf)
+    relaxed = context.call(relax, relaxation, domain, batched=batched) or Relaxed(-math.inf)
     context.tracker.offer_bound(relaxed.bound, "certified")
     return relaxed
 

@@ -19,7 +19,18 @@ from pyamp.grid.network import Floats
 
 _MEMORY = 16e6
 """Bytes of open nodes beyond which the search finishes subtrees before it opens new ones."""
+
 _LEAST_NODES = 16
+"""However large a node is, this many may be open before the search goes deep."""
+
+_FIRST_LOCAL_SOLVES, _LOCAL_SOLVE_EVERY = 8, 16
+"""The first nodes start a local solve, and then one now and then: better dispatches turn up early."""
+
+_QUICKEST_REPORT, _FULL_REPORT = 1.0, 5.0
+"""Seconds between reports of an empty and of a full tree. A report writes every open node to the log."""
+
+_PRIOR_GAIN = 1e-3
+"""The share of the gap that a split is expected to close before any has been tried. It only breaks ties."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +42,50 @@ class Node:
     """The range whose split made this node."""
 
 
-class Tree:
-    """Every point of the root domain lies in an open or running node, or costs at least `closed`."""
+class PseudoCosts:
+    """For each range, the share of the open gap that its splits have closed."""
 
-    def __init__(self, context: Context, root: Domain, saved: Mapping[str, Floats]) -> None:
-        self._context, self._running = context, set[Node]()
-        self._open, self._closed = [Node(context.tracker.state.lower_bound, root)], math.inf
+    def __init__(self, ranges: int) -> None:
+        self._gain = np.zeros(ranges)
+        self._count = np.zeros(ranges)
+
+    def note(self, node: Node, bound: float, goal: float) -> None:
+        open_gap = goal - node.bound
+        if node.split >= 0 and 0 < open_gap < math.inf:
+            self._gain[node.split] += min((bound - node.bound) / open_gap, 1)
+            self._count[node.split] += 1
+
+    def expected(self) -> Floats:
+        """Each range's mean gain, counting the mean over all ranges as one more observation."""
+        overall = (self._gain.sum() + _PRIOR_GAIN) / (self._count.sum() + 1)
+        gains: Floats = (self._gain + overall) / (self._count + 1)
+        return gains
+
+
+def split(domain: Domain, index: int, cut: float) -> tuple[Domain, Domain]:
+    """Two domains that together are the given one."""
+    below, above = domain.copy(), domain.copy()
+    below.upper[index] = cut
+    above.lower[index] = cut
+    return below, above
+
+
+class Tree:
+    """Every dispatch lies in an open or running node, or costs at least `closed` or the incumbent's cost.
+
+    `root` holds every dispatch that costs at most `goal` and no more than the incumbent.
+    """
+
+    def __init__(
+        self, context: Context, root: Domain, saved: Mapping[str, Floats], goal: float = math.inf
+    ) -> None:
+        self._context = context
+        self._open = [Node(context.tracker.state.lower_bound, root)]
+        self._running = set[Node]()
+        self._closed = goal
         self._capacity = max(int(_MEMORY / (2 * root.lower.nbytes)), _LEAST_NODES)
         self._explored = 0
-        self._gain, self._count = np.zeros((2, len(root.lower)))
+        self._pseudo_costs = PseudoCosts(len(root.lower))
         # A tree that was pruned for a wider gap than is now wanted cannot close it.
         if "closed" in saved and saved["closed"][0] >= context.good_enough:
             self._closed = float(saved["closed"][0])
@@ -57,32 +103,35 @@ class Tree:
         }
 
     def search(self, relaxation: Relaxation, report: Callable[[], None]) -> None:
-        """Go on until the gap closes or no node can be split. `report` is called about once a second."""
+        """Go on until the gap closes or no node can be split. `report` is called every few seconds."""
         context, reported = self._context, time.monotonic()
         while not context.settled and (self._open or self._running):
             while self._open and context.has_free_worker:
                 self._start(self._pop(), relaxation)
             context.step()
-            bounds = [self._closed, *(node.bound for node in (*self._open[:1], *self._running))]
-            context.tracker.offer_bound(min(bounds), "certified", context.cutoff)
-            if time.monotonic() - reported > 1 + len(self._open) / self._capacity * 4:
+            bounds = [node.bound for node in (*self._open[:1], *self._running)]
+            context.tracker.offer_bound(min([self._closed, *bounds]), "certified", context.cutoff)
+            pause = np.interp(len(self._open), (0, self._capacity), (_QUICKEST_REPORT, _FULL_REPORT))
+            if time.monotonic() - reported > pause:
                 report()
                 reported = time.monotonic()
         report()
 
     def _start(self, node: Node, relaxation: Relaxation) -> None:
-        context = self._context
+        context, cutoff = self._context, self._context.good_enough
         self._explored += 1
-        locally = self._explored < 8 or self._explored % 16 == 0 or context.cutoff == math.inf
-        arguments = relaxation, node.domain, context.good_enough, context.batched(), locally
-        self._closed = min(self._closed, context.good_enough)
+        is_due = self._explored < _FIRST_LOCAL_SOLVES or self._explored % _LOCAL_SOLVE_EVERY == 0
+        search_locally = is_due or context.tracker.state.dispatch is None
+        self._closed = min(self._closed, cutoff)  # the node will lose its points that cost more
         self._running.add(node)
-        context.submit(partial(self._settle, node), explore, *arguments)
+        arguments = relaxation, node.domain, cutoff, search_locally
+        context.submit(partial(self._settle, node), explore, *arguments, batched=context.batched())
 
     def _pop(self) -> Node:
         if len(self._open) < self._capacity:
             return self._open.pop(0)
-        return self._open.pop(max(range(len(self._open)), key=lambda k: self._open[k].depth))
+        deepest = max(range(len(self._open)), key=lambda k: self._open[k].depth)
+        return self._open.pop(deepest)
 
     def _push(self, node: Node) -> None:
         bisect.insort(self._open, node, key=lambda other: other.bound)
@@ -95,18 +144,12 @@ class Tree:
             return
         self._context.tracker.offer_dispatch(found.dispatch)
         bound, goal = max(node.bound, found.bound), self._context.good_enough
-        if node.split >= 0 and math.isfinite(goal - node.bound) and goal > node.bound:
-            self._gain[node.split] += min((bound - node.bound) / (goal - node.bound), 1)
-            self._count[node.split] += 1
+        self._pseudo_costs.note(node, bound, goal)
         if found.domain is None or found.scores is None or found.cuts is None:
             return
         if bound >= goal or not found.scores.any():
             self._closed = min(self._closed, bound)
             return
-        # Weigh each range by the share of the gap that its earlier splits closed.
-        mean = (self._gain.sum() + 1e-3) / (self._count.sum() + 1)
-        k = int((found.scores * (self._gain + mean) / (self._count + 1)).argmax())
-        left, right = found.domain.copy(), found.domain.copy()
-        left.upper[k] = right.lower[k] = found.cuts[k]
-        for child in (left, right):
-            self._push(Node(bound, child, node.depth + 1, split=k))
+        index = int((found.scores * self._pseudo_costs.expected()).argmax())
+        for child in split(found.domain, index, found.cuts[index]):
+            self._push(Node(bound, child, node.depth + 1, split=index))

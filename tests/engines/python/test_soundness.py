@@ -1,0 +1,157 @@
+"""Known cheap dispatches, followed through the search: none is lost, and no bound passes them."""
+
+import contextlib
+
+import numpy as np
+import pytest
+
+from pyamp.engines.python.models.domain import Domain, coordinates, implied, propagate
+from pyamp.engines.python.models.graph import Graph
+from pyamp.engines.python.models.relaxations import Relaxation
+from pyamp.engines.python.search import amp, auto, root
+from pyamp.engines.python.search.tree import Tree, split
+from pyamp.engines.python.solvers.affine import Affine
+from pyamp.engines.python.solvers.builder import Builder
+from pyamp.errors import BoundError
+from pyamp.grid import physics
+from pyamp.grid.box import Box
+from support.blind import Enough, blind
+from support.networks import random_box, random_case
+
+CASES = ["case5_pjm", "case4_trap", "case3_lmbd", 3]
+
+
+def watch_reports(search, context):
+    """Check the bound before every task, and every domain that the search reports."""
+
+    def check():
+        state = context.tracker.state
+        search.check_bound(state.lower_bound)
+        if state.box is not None:
+            reported = Domain.of(context.graph, state.box)
+            assert search.inside(context.graph, reported.lower, reported.upper).all()
+        if "lower" in state.search:
+            assert search.inside(context.graph, state.search["lower"], state.search["upper"]).all()
+
+    context.executor.watch = check
+    return check
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_witnesses_are_many_and_cheaper(case):
+    search = blind(case)
+    dear = physics.cost(search.network, search.incumbent)
+    assert len(search.witnesses) >= 10 and dear - search.costs[0] > 5e-4 * abs(dear)
+
+
+@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("case", CASES)
+def test_auto_keeps_every_cheaper_dispatch(case, batched):
+    search = blind(case)
+    context = search.context(tasks=40, batched=batched)
+    check = watch_reports(search, context)
+    with pytest.raises(Enough):  # with that incumbent the gap cannot close
+        auto.solve(context)
+    check()
+    assert (Domain.of(context.graph, context.tracker.state.box).width < 0.9 * context.limits.width).any()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_papers_tightening_keeps_every_cheaper_dispatch(case):
+    search = blind(case)
+    context = search.context(tasks=24)
+    check = watch_reports(search, context)
+    with contextlib.suppress(Enough):
+        amp.tighten(context)
+    check()
+    assert context.tracker.state.round >= 2
+
+
+@pytest.mark.parametrize("relaxation", [Relaxation.COMPACT_CONES, Relaxation.COMPACT_SDP])
+@pytest.mark.parametrize("case", CASES)
+def test_the_tree_keeps_every_cheaper_dispatch_in_some_node(case, relaxation):
+    search = blind(case)
+    context = search.context(tasks=30)
+    tree = Tree(context, root.add_cliques(context, Box.of(search.network)), {})
+
+    def check():
+        state = tree.state()
+        is_covered = search.costs >= state["closed"][0]
+        for bound, lower, upper in zip(
+            state["node_bound"], state["node_lower"], state["node_upper"], strict=True
+        ):
+            is_held = search.inside(context.graph, lower, upper)
+            is_covered |= is_held & (bound <= search.costs + 1e-7 * np.abs(search.costs))
+        assert is_covered.all()
+        search.check_bound(context.tracker.state.lower_bound)
+
+    context.executor.watch = check
+    with pytest.raises(Enough):
+        tree.search(relaxation, lambda: None)
+    assert len(tree.state()["node_bound"]) > 1
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_gap_that_hides_the_optimum_closes_below_it(case):
+    """The wanted gap is a little wider than the incumbent's excess, so the search may end, but no higher."""
+    search = blind(case)
+    dear = physics.cost(search.network, search.incumbent)
+    context = search.context(gap=1.2 * (dear - search.costs[0]) / abs(dear), tasks=2000)
+    check = watch_reports(search, context)
+    auto.solve(context)
+    check()
+    assert context.settled
+
+
+def test_the_children_of_a_split_are_the_parent():
+    parent = Domain(1, np.array([0.9, -1.0, -0.2]), np.array([1.1, 1.0, 0.2]))
+    below, above = split(parent, 1, 0.25)
+    assert (below.upper[1], above.lower[1]) == (0.25, 0.25)
+    whole = below | above
+    assert (whole.lower == parent.lower).all() and (whole.upper == parent.upper).all()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_propagation_keeps_a_feasible_point(seed):
+    network, point = random_case(seed)
+    graph, rng = Graph.with_cliques(network), np.random.default_rng(seed)
+    place = coordinates(graph, point).lower
+    domain = implied(graph, Domain.of(graph, random_box(rng, network, point)))
+    for _ in range(3):
+        assert ((domain.lower <= place) & (place <= domain.upper)).all()
+        below, above = rng.choice([np.inf, 0.05, 1e-3, 1e-12], (2, len(place)))
+        domain = propagate(graph, domain & Domain(domain.buses, place - below, place + above))
+
+
+@pytest.mark.parametrize("kind", ["nonnegative", "second-order", "hermitian"])
+def test_a_dual_vector_outside_its_cone_proves_nothing_false(kind):
+    """Each program has the least value -1, and the vector would prove 1 if it were taken as it is."""
+    builder = Builder()
+    x, one = builder.variable("x", -np.ones(1), np.ones(1)), Affine.of(np.ones(1))
+    if kind == "nonnegative":
+        builder.nonnegative(one - x)
+        duals = [-1.0]
+    elif kind == "second-order":
+        builder.norm_at_most([x], one)
+        duals = [-1.0, 1.0]
+    else:  # the matrix [1 x; x 1]
+        builder.semidefinite(
+            2, x[np.zeros(4, int)] * np.array([0, np.sqrt(2), 0, 0]) + np.array([1.0, 0, 0, 1])
+        )
+        duals = [-0.5, np.sqrt(0.5), 0.0, -0.5]
+    assert builder.compile().certify(x, np.array([duals]))[0] <= -1
+
+
+def test_a_range_that_misses_the_incumbent_is_a_refuted_bound():
+    search = blind("case5_pjm")
+    context = search.context()
+    place = coordinates(context.graph, search.incumbent).lower
+    index = context.graph.buses  # an angle, well inside the network's limits
+    missing = context.limits.copy()
+
+    missing.lower[index] = place[index] + 1e-8
+    assert context.with_incumbent(missing).lower[index] == place[index]
+
+    missing.lower[index] = place[index] + 1e-4
+    with pytest.raises(BoundError, match="misses a checked dispatch"):
+        context.with_incumbent(missing)
