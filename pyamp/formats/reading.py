@@ -27,7 +27,9 @@ from pyamp.options import CONVENTIONS, FLOW_LIMITS, choose
 Case: TypeAlias = str | os.PathLike[str] | Network | Mapping[str, Any]
 """A path, the name of a bundled or PGLib case, a `Network`, or a PowerModels or PYPOWER dict."""
 
-_FORMATS = "pyamp reads MATPOWER (.m, .mat), PowerModels (.json) and PSS/E (.raw) files"
+_FORMATS = "pyamp reads MATPOWER (.m, .mat), PowerModels (.json) and PSS/E (.raw, .rawx) files"
+_RAW_HEADING = re.compile(r"@!|[01][ \t]*[, \t][ \t]*[\d.]+[ \t]*(?:[, \t][ \t]*[23]\d\b|/|\n.*\n.*\n.*')")
+"""IC and SBASE; then the version, a comment, or after the title a bus with its name."""
 
 
 def read_case(
@@ -62,6 +64,10 @@ def read_case(
 
 
 def _read_dict(name: str, data: Mapping[str, Any], notes: Notes) -> Source:
+    if isinstance(data.get("network"), Mapping) and "bus" not in data:
+        from pyamp.formats.psse import parse_rawx, read_records
+
+        return read_records(name, parse_rawx(data["network"]), notes)
     return (read_pypower if is_pypower(data) else read_powermodels)(name, data, notes)
 
 
@@ -77,9 +83,9 @@ def _read_file(given: str, notes: Notes) -> Source:
     if kind == ".json":
         source = _read_dict(name, parse_json(text), notes)
     elif kind == ".raw":
-        from pyamp.formats.psse import read_raw
+        from pyamp.formats.psse import parse_raw, read_records
 
-        source = read_raw(name, text, notes)
+        source = read_records(name, parse_raw(text), notes)
     else:
         fields, headings = run_case_file(text, notes)
         source = read_matpower(name, fields, notes, headings)
@@ -99,7 +105,9 @@ def _kind(text: str, suffix: str) -> str:
         return ".json"
     if suffix in (".m", ".json", ".raw"):
         return suffix
-    if re.match(r"@!|[01][ \t]*[, \t][ \t]*[\d.]+[ \t]*[, \t][ \t]*[23]\d\b", start):
+    if suffix == ".rawx":
+        return ".json"
+    if _RAW_HEADING.match(start):
         return ".raw"
     if re.search(r"\bbaseMVA[ \t]*=", text):
         return ".m"

@@ -1,192 +1,201 @@
-"""A RAW file as a `Source`, with components numbered as PowerModels numbers them."""
+"""The records of a PSS/E case as a `Source`, with components numbered as PowerModels numbers them."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-
-import numpy as np
-
 from pyamp.formats.checks.refusals import check_base
 from pyamp.formats.psse import dc_lines
-from pyamp.formats.psse.records import Record, read_sections
-from pyamp.formats.psse.transformers import CODES, Row, Transformer
+from pyamp.formats.psse.branches import Branches
+from pyamp.formats.psse.records import Record, Row, Sections
+from pyamp.formats.psse.rows import Remark, Rows
+from pyamp.formats.psse.substations import split_buses
 from pyamp.formats.report import Notes
-from pyamp.formats.schema import DEFAULTS, ISOLATED, POLYNOMIAL, PQ, STATUS, cost_table, table
-from pyamp.grid.network import Source, Table
+from pyamp.formats.schema import DEFAULTS, POLYNOMIAL, PQ, REFERENCE, cost_table
+from pyamp.grid.network import Source
 
-_VOLTAGE_LIMITS = "the file gives no voltage limits, so they are taken as 0.9 to 1.1 p.u."
-_UNMODELLED = {"multi-terminal DC": ("MDC", 0), "FACTS": ("MODE", 1), "induction machine": ("STAT", 1)}
+_UNMODELLED = {"multi-terminal DC": ("MDC", 0), "induction machine": ("STAT", 1), "GNE": ("STAT", 1)}
+"""Devices that carry power, so that the rest means little without them, and the field of their status."""
+_NO_LIMIT = 9999
+"""PSS/E's default for limits on power."""
+_WIND_BY_POWER_FACTOR = (2, 3)
 
 
-def read_raw(name: str, text: str, notes: Notes) -> Source:
-    heading, sections = read_sections(text)
-    for section, (status, default) in _UNMODELLED.items():
-        for record in sections[section]:
-            if record.number(status, default):
-                raise record.error(f"this device is not modelled; set its {status} to 0 to solve the rest")
-    case = _Case(heading.number("SBASE", 100))
+def read_records(name: str, sections: Sections, notes: Notes) -> Source:
+    heading = sections["heading"][0]
+    base_mva = heading.number("SBASE", 100)
+    check_base(base_mva)
+    _check_whole(heading, sections, notes)
+    _refuse_devices(sections)
+    split_buses(sections, notes)
+
+    rows = Rows()
+    case = _Case(rows, base_mva, notes.reading.as_powermodels)
     for section, add in (
         ("bus", case.bus),
         ("load", case.load),
         ("fixed shunt", case.fixed_shunt),
         ("switched shunt", case.switched_shunt),
+        ("load", case.load_admittance),
         ("generator", case.generator),
-        ("branch", case.line),
-        ("transformer", case.transformer),
-        ("two-terminal DC", case.dc_line),
-        ("VSC DC", case.dc_line),
+        ("two-terminal DC", case.two_terminal_dc),
+        ("VSC DC", case.voltage_source_dc),
     ):
         for record in sections[section]:
             add(record)
+    machines = rows.count("gen")
+    _add_facts(case, sections["FACTS"], notes)
+    Branches(rows, sections, case.buses, base_mva, notes).add_all()
+
     notes.add("RAW files hold no costs, so every generator is given 1 $/MWh: the losses are minimised")
-    if heading.number("XFRRAT", 0) > 0 or heading.number("NXFRAT", 0) > 0:
-        notes.add("ratings that the file gives as currents (in MVA) are applied to the apparent power")
-    for (kind, notice), ids in case.assumed.items():
-        notes.about(kind, np.array(ids), notice, limit=notice == _VOLTAGE_LIMITS)
-    bus, load, shunt, gen, branch, dcline = map(case.table, DEFAULTS)
-    gen_cost = cost_table([[POLYNOMIAL, 0, 0, 2, 1, 0]] * len(gen))
+    rows.report(notes)
+    bus, load, shunt, gen, branch, dcline = map(rows.table, DEFAULTS)
+    gen_cost = cost_table([[POLYNOMIAL, 0, 0, 2, unit < machines, 0] for unit in range(len(gen))])
     dc_cost = cost_table([[POLYNOMIAL, 0, 0, 1, 0]] * len(dcline))
-    return Source(
-        name, case.base_mva, bus, load, shunt, gen, branch, dcline, gen_cost, dc_cost, cost_table([])
+    return Source(name, base_mva, bus, load, shunt, gen, branch, dcline, gen_cost, dc_cost, cost_table([]))
+
+
+def _check_whole(heading: Record, sections: Sections, notes: Notes) -> None:
+    """IC = 1 adds a file to the case in hand. PSS/E also writes whole cases so."""
+    if not heading.number("IC", 0):
+        return
+    if not any(bus.number("IDE", PQ) == REFERENCE for bus in sections["bus"]):
+        raise heading.error("IC is not 0 and there is no swing bus: the file holds changes to a case")
+    notes.leave_out(
+        "any case that the file adds to",
+        "IC is not 0, which marks additions to another case; the file has a swing bus, so it is read alone",
     )
 
 
+def _refuse_devices(sections: Sections) -> None:
+    for section, (status, default) in _UNMODELLED.items():
+        for record in sections[section]:
+            if record.number(status, default):
+                raise record.error(f"this device is not modelled; set its {status} to 0 to solve the rest")
+
+
+def _add_facts(case: _Case, devices: list[Record], notes: Notes) -> None:
+    for device in devices:
+        if not device.number("MODE", 1):
+            continue
+        if notes.reading.as_powermodels:
+            notes.leave_out("FACTS devices", f"FACTS device {device.text('NAME')!r} is not used")
+        elif device.number("J", 0):
+            case.series_controller(device)
+        else:
+            case.compensator(device)
+
+
 class _Case:
-    """Gathers rows, record by record."""
+    """The buses, and all that stands at them."""
 
-    def __init__(self, base_mva: float) -> None:
-        check_base(base_mva)
-        self.base_mva = base_mva
-        self.assumed: dict[tuple[str, str], list[float]] = defaultdict(list)
-        self._rows: dict[str, list[tuple[Row, str]]] = defaultdict(list)
-        self._buses: dict[float, Row] = {}
-        self._base_kv: dict[float, float] = {}
-        self._star = 0.0
+    def __init__(self, rows: Rows, base_mva: float, as_powermodels: bool) -> None:
+        self._rows = rows
+        self._base_mva = base_mva
+        self._as_powermodels = as_powermodels
+        self.buses: dict[float, Row] = {}
 
-    def table(self, kind: str) -> Table:
-        rows = self._rows[kind]
-        columns = {
-            name: [row.get(name, default) for row, _ in rows] for name, default in DEFAULTS[kind].items()
-        }
-        return table(kind, columns, [name for _, name in rows])
-
-    def _add(self, kind: str, row: Row, name: str, *assumptions: tuple[object, str]) -> None:
-        """Each assumption is a condition, and the notice to give if it holds."""
-        row.setdefault("index", len(self._rows[kind]) + 1)
-        self._rows[kind].append((row, name))
-        for holds, notice in assumptions:
-            if holds and (row["bus_type"] != ISOLATED if kind == "bus" else row[STATUS[kind]]):
-                self.assumed[kind, notice].append(row["index"])
-
-    def _add_record(self, kind: str, record: Record, row: Row, *assumptions: tuple[object, str]) -> None:
+    def _add(self, kind: str, record: Record, row: Row, *remarks: Remark) -> None:
         """Add a component at one bus, named by that bus and its own identifier."""
         row[f"{kind}_bus"] = record.number("I")
-        self._add(kind, row, f"{record.text('I')} {record.text('ID', '1')}", *assumptions)
+        self._rows.add(kind, row, f"{record.text('I')} {record.text('ID', '1')}", *remarks)
 
     def bus(self, record: Record) -> None:
         number = record.number
-        row = {"index": number("I"), "bus_type": number("IDE", PQ), "base_kv": number("BASKV", 0)}
-        row |= {
+        row = {
+            "index": number("I"),
+            "bus_type": number("IDE", PQ),
+            "base_kv": number("BASKV", 0),
             "area": number("AREA", 1),
             "zone": number("ZONE", 1),
             "vm": number("VM", 1),
             "va": number("VA", 0),
+            "vmin": number("NVLO", 0.9),
+            "vmax": number("NVHI", 1.1),
+            "vmin_assumed": "NVLO" not in record.fields,
+            "vmax_assumed": "NVHI" not in record.fields,
         }
-        row |= {"vmin": number("NVLO", 0.9), "vmax": number("NVHI", 1.1)}
-        self._buses[row["index"]], self._base_kv[row["index"]] = row, row["base_kv"]
-        self._add(
-            "bus", row, record.text("NAME"), (not {"NVLO", "NVHI"} <= set(record.fields), _VOLTAGE_LIMITS)
-        )
+        self.buses[row["index"]] = row
+        self._rows.add("bus", row, record.text("NAME"))
+
+        # Old versions have these in the bus record.
+        if number("PL", 0) or number("QL", 0):
+            self.load(record)
+        if number("GL", 0) or number("BL", 0):
+            self.fixed_shunt(record)
 
     def load(self, record: Record) -> None:
-        pl, ql, ip, iq, yp, yq = (record.number(name, 0) for name in ("PL", "QL", "IP", "IQ", "YP", "YQ"))
-        vm = self._buses.get(record.number("I"), {"vm": 1.0})["vm"]
-        row = {"pd": pl + vm * ip + vm**2 * yp, "qd": ql + vm * iq - vm**2 * yq}
-        fixed = "its constant-current and constant-admittance parts are fixed at the file's voltage"
-        self._add_record(
-            "load", record, row | {"status": record.number("STATUS", 1)}, (ip or iq or yp or yq, fixed)
-        )
+        number = record.number
+        power = complex(number("PL", 0), number("QL", 0))
+        if number("DGENM", 0):
+            power -= complex(number("DGENP", 0), number("DGENQ", 0))
+        current = complex(number("IP", 0), number("IQ", 0))
+        admittance = complex(number("YP", 0), -number("YQ", 0)) if self._as_powermodels else 0j
+
+        vm = self.buses.get(number("I"), {"vm": 1.0})["vm"]
+        power += vm * current + vm**2 * admittance
+        row = {"pd": power.real, "qd": power.imag, "status": number("STATUS", 1)}
+        parts = "and constant-admittance parts are" if self._as_powermodels else "part is"
+        fixed = f"its constant-current {parts} fixed at the file's voltage"
+        self._add("load", record, row, Remark(current or admittance, fixed, "loads' voltage dependence"))
+
+    def load_admittance(self, record: Record) -> None:
+        """The constant-admittance part of a load is a shunt."""
+        row = {"gs": record.number("YP", 0), "bs": record.number("YQ", 0)}
+        if any(row.values()) and not self._as_powermodels:
+            self._add("shunt", record, row | {"status": record.number("STATUS", 1)})
 
     def fixed_shunt(self, record: Record) -> None:
-        row = {
-            "gs": record.number("GL", 0),
-            "bs": record.number("BL", 0),
-            "status": record.number("STATUS", 1),
-        }
-        self._add_record("shunt", record, row)
+        number = record.number
+        row = {"gs": number("GL", 0), "bs": number("BL", 0), "status": number("STATUS", 1)}
+        self._add("shunt", record, row)
 
     def switched_shunt(self, record: Record) -> None:
-        row = {"gs": 0, "bs": record.number("BINIT", 0), "status": record.number("STAT", 1)}
-        self._add_record("shunt", record, row, (True, "a switched shunt is held at its initial value, BINIT"))
+        number = record.number
+        row = {"gs": 0, "bs": number("BINIT", 0), "status": number("STAT", 1)}
+        held = "a switched shunt is held at its initial value, BINIT"
+        self._add("shunt", record, row, Remark(number("MODSW", 1), held, "switched shunt control"))
 
     def generator(self, record: Record) -> None:
-        number = record.number
+        number, limit = record.number, record.limit
         row = {
             "pg": number("PG", 0),
             "qg": number("QG", 0),
             "vg": number("VS", 1),
+            "mbase": number("MBASE", self._base_mva),
             "gen_status": number("STAT", 1),
+            "pmin": limit("PB", -_NO_LIMIT),
+            "pmax": limit("PT", _NO_LIMIT),
+            "qmin": limit("QB", -_NO_LIMIT),
+            "qmax": limit("QT", _NO_LIMIT),
         }
-        row |= {
-            "pmin": number("PB", -9999),
-            "pmax": number("PT", 9999),
-            "mbase": number("MBASE", self.base_mva),
-        }
-        row |= {"qmin": number("QB", -9999), "qmax": number("QT", 9999)}
-        wind = "the reactive limits are QB and QT; the wind machine's power factor is not used"
-        self._add_record("gen", record, row, (number("WMOD", 0) > 1, wind))
-
-    def line(self, record: Record) -> None:
-        number, half = record.number, record.number("B", 0) / 2
-        row = {
-            "f_bus": abs(number("I")),
-            "t_bus": abs(number("J")),
-            "br_r": number("R", 0),
-            "br_x": number("X"),
-        }
-        row |= {"g_fr": number("GI", 0), "b_fr": half + number("BI", 0), "br_status": number("ST", 1)}
-        row |= {"g_to": number("GJ", 0), "b_to": half + number("BJ", 0)}
-        row |= {f"rate_{level}": number(f"RATE{level.upper()}", 0) for level in "abc"}
-        both = "the line shunts BI and BJ are added to the charging B, as in PSS/E; PowerModels drops B"
-        name = f"{row['f_bus']:.15g}-{row['t_bus']:.15g} {record.text('CKT', '1')}"
-        self._add("branch", row, name, (half and (number("BI", 0) or number("BJ", 0)), both))
-
-    def transformer(self, record: Record) -> None:
-        number, unit = record.number, Transformer(record, self.base_mva, self._base_kv)
-        name = "-".join(f"{bus:.15g}" for bus in unit.buses) + " " + record.text("CKT", "1")
-        if len(unit.buses) == 3:
-            self._star = (self._star or 10 ** len(f"{max(self._buses) - 1:.0f}")) + 1
-            star = self._buses[unit.buses[0]] | {"index": self._star, "base_kv": 1, "vmin": 0.9, "vmax": 1.1}
-            star |= {"bus_type": PQ if number("STAT", 1) else ISOLATED}
-            star |= {"vm": number("VMSTAR", 1), "va": number("ANSTAR", 0)}
-            added = "added as the star point of a three-winding transformer"
-            self._add("bus", star, f"star {name}", (True, added), (True, _VOLTAGE_LIMITS))
-        in_watts = (
-            "MAG1 and MAG2 are converted from watts and current, as in PSS/E; PowerModels takes them as p.u."
+        wind = Remark(
+            number("WMOD", 0) in _WIND_BY_POWER_FACTOR,
+            "the reactive limits are QB and QT; the wind machine's power factor is not used",
+            "wind machines' power factors",
         )
-        for winding, row in enumerate(unit.branches(self._star), 1):
-            self._add(
-                "branch",
-                row,
-                name,
-                (
-                    number(f"COD{winding}", 0) > 0,
-                    "the transformer's tap and phase shift are held as they stand",
-                ),
-                (0 in (number(code, 1) for code in CODES), "a CW, CZ or CM of 0 is taken as the default, 1"),
-                (number(f"TAB{winding}", 0), "the impedance correction table is not used"),
-                (number("CM", 1) == 2 and (row["g_fr"] or row["b_fr"]), in_watts),
-            )
+        self._add("gen", record, row, wind)
 
-    def dc_line(self, record: Record) -> None:
-        if record.section == "VSC DC":
-            row, notice = (
-                dc_lines.voltage_source(record),
-                "a VSC link is simplified to limits and linear losses",
+    def compensator(self, record: Record) -> None:
+        """A FACTS device with only a shunt element: a STATCOM."""
+        most = abs(record.number("SHMX", _NO_LIMIT))
+        row = {"gen_bus": record.number("I"), "gen_status": 1, "vg": record.number("VSET", 1)}
+        row |= {"pmin": 0, "pmax": 0, "qmin": -most, "qmax": most, "mbase": self._base_mva}
+        source = "a shunt FACTS device, taken as a source of up to SHMX MVAr either way, at any voltage"
+        self._rows.add("gen", row, record.text("NAME"), Remark(True, source))
+
+    def series_controller(self, record: Record) -> None:
+        if (mode := record.number("MODE", 1)) != 1:
+            raise record.error(
+                f"a series device in MODE {mode:g} is not modelled; set its MODE to 0 to solve the rest"
             )
-        else:
-            row, notice = (
-                dc_lines.two_terminal(record),
-                "taken as lossless, with a flow from 0 to its schedule",
-            )
-        self._add("dcline", row, record.text("NAME"), (True, notice))
+        held = "a series FACTS device, taken as a lossless link that holds the flow PDES and QDES"
+        remark = Remark(True, held, "series FACTS models")
+        self._rows.add("dcline", dc_lines.series_controller(record), record.text("NAME"), remark)
+
+    def two_terminal_dc(self, record: Record) -> None:
+        lossless = "taken as lossless, with a flow from 0 to its schedule"
+        remark = Remark(True, lossless, "DC converter models")
+        self._rows.add("dcline", dc_lines.two_terminal(record), record.text("NAME"), remark)
+
+    def voltage_source_dc(self, record: Record) -> None:
+        remark = Remark(True, "a VSC link is simplified to limits and linear losses", "DC converter models")
+        self._rows.add("dcline", dc_lines.voltage_source(record), record.text("NAME"), remark)

@@ -1,11 +1,10 @@
-"""RAW's two kinds of DC link, simplified to DC lines much as PowerModels does."""
+"""The devices that control a flow between two buses, simplified to DC lines much as PowerModels does."""
 
 from __future__ import annotations
 
 import math
 
-from pyamp.formats.psse.records import Record
-from pyamp.formats.psse.transformers import Row
+from pyamp.formats.psse.records import Record, Row
 
 
 def two_terminal(record: Record) -> Row:
@@ -34,3 +33,13 @@ def voltage_source(record: Record) -> Row:
     row["loss0"] = sum(number(name + side, 0) for name in ("ALOSS", "MINLOSS") for side in "12") / 1000
     row["loss1"] = sum(number(f"BLOSS{side}", 0) for side in "12") / 1000
     return row
+
+
+def series_controller(record: Record) -> Row:
+    """A FACTS device that delivers PDES and QDES at bus J, while its shunt element supports bus I."""
+    power, reactive = record.number("PDES", 0), record.number("QDES", 0)
+    shunt = abs(record.number("SHMX", 9999))
+    row = {"f_bus": record.number("I"), "t_bus": record.number("J"), "br_status": 1.0}
+    row |= {"pf": power, "pminf": power, "pmaxf": power, "pt": -power, "pmint": -power, "pmaxt": -power}
+    row |= {"qf": reactive, "qminf": reactive - shunt, "qmaxf": reactive + shunt}
+    return row | {"qt": -reactive, "qmint": -reactive, "qmaxt": -reactive}

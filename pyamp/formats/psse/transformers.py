@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 
-from pyamp.formats.psse.records import Record
+from pyamp.formats.psse.records import Record, Row
 
-Row = dict[str, float]
 CODES = ("CW", "CZ", "CM")
 """The fields that give the units of the winding voltages, the impedances and the magnetising admittance."""
 _WINDING_OFF = {2: 2, 3: 3, 4: 1}
@@ -14,14 +13,17 @@ _WINDING_OFF = {2: 2, 3: 3, 4: 1}
 
 
 class Transformer:
-    def __init__(self, record: Record, base_mva: float, base_kv: dict[float, float]) -> None:
+    def __init__(
+        self, record: Record, base_mva: float, buses: dict[float, Row], as_powermodels: bool
+    ) -> None:
+        self._as_powermodels = as_powermodels
         self._record = record
         self._base_mva = base_mva
         self.buses = [abs(record.number(name)) for name in ("IJK" if record.number("K", 0) else "IJ")]
         for bus in self.buses:
-            if bus not in base_kv:
+            if bus not in buses:
                 raise record.error(f"unknown bus {bus:.15g}: it is not in the bus table")
-        self._kv = {winding: base_kv[bus] for winding, bus in enumerate(self.buses, 1)}
+        self._kv = {winding: buses[bus]["base_kv"] for winding, bus in enumerate(self.buses, 1)}
         self._codes = {code: record.number(code, 1) or 1 for code in CODES}
         for code, value in self._codes.items():
             if value not in ((1, 2) if code == "CM" else (1, 2, 3)):
@@ -31,7 +33,7 @@ class Transformer:
         """`star` is the number of the star bus, if one is needed."""
         status = self._record.number("STAT", 1)
         if len(self.buses) == 2:
-            far = self._ratio(2)
+            far = self.ratio(2)
             row = self._branch(1, self.buses[1], self._impedance(1) * far**2, status not in (0, 2))
             return [row | {"tap": row["tap"] / far}]
         z12, z23, z31 = map(self._impedance, (1, 2, 3))
@@ -42,10 +44,12 @@ class Transformer:
     def _branch(self, winding: int, to: float, impedance: complex, on: bool) -> Row:
         number = self._record.number
         shunt = self._magnetising() if winding == 1 else 0j
+        if not self._as_powermodels:
+            shunt *= self.ratio(winding) ** 2  # PSS/E has it at the bus; a branch's shunt is behind the tap
         row = {"f_bus": self.buses[winding - 1], "t_bus": to, "br_r": impedance.real, "br_x": impedance.imag}
         row |= {"g_fr": shunt.real, "b_fr": shunt.imag, "br_status": on, "transformer": 1}
-        row |= {f"rate_{level}": number(f"RAT{level.upper()}{winding}", 0) for level in "abc"}
-        return row | {"tap": self._ratio(winding), "shift": number(f"ANG{winding}", 0)}
+        row |= {f"rate_{level}": self._record.limit(f"RAT{level.upper()}{winding}", 0) for level in "abc"}
+        return row | {"tap": self.ratio(winding), "shift": number(f"ANG{winding}", 0)}
 
     def _positive(self, name: str, value: float) -> float:
         if not value > 1e-9:
@@ -63,11 +67,11 @@ class Transformer:
     def _own_base(self, pair: int) -> float:
         return self._positive("SBASE", self._record.number(f"SBASE{pair}", self._base_mva))
 
-    def _ratio(self, winding: int) -> float:
+    def ratio(self, winding: int) -> float:
         """The winding's voltage in p.u. of its bus's base voltage."""
         name, code = f"WINDV{winding}", self._codes["CW"]
         unit = self._bus_kv(winding) if code == 2 else 1.0
-        ratio = self._positive(name, self._record.number(name, unit)) / unit
+        ratio = self._positive(name, self._record.number(name, 0) or unit) / unit
         return ratio * self._nominal(winding) if code == 3 else ratio
 
     def _impedance(self, pair: int) -> complex:
@@ -78,7 +82,9 @@ class Transformer:
         own = self._own_base(pair)
         if self._codes["CZ"] == 3:
             r, x = self._from_loss(r, x, own)
-        return complex(r, x) * self._nominal(pair) ** 2 * self._base_mva / own
+        # In PSS/E the impedance lies between the windings' ideal transformers, so NOMV does not touch it.
+        scale = self._nominal(pair) ** 2 if self._as_powermodels else 1.0
+        return complex(r, x) * scale * self._base_mva / own
 
     def _magnetising(self) -> complex:
         g, b = self._record.number("MAG1", 0), self._record.number("MAG2", 0)
