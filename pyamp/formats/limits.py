@@ -10,6 +10,6 @@ NUMBERS = 30_000_000
 NESTING = 20
 """Of MATLAB brackets and structs."""
 TOKENS = 500_000
-"""Of MATLAB statements, apart from rows of plain numbers or names."""
+"""Of MATLAB statements, apart from rows of plain numbers or names. A loop's tokens count each time round."""
 WORK = 200_000_000
 """Array elements that a file's statements may compute or copy in all."""

@@ -21,6 +21,7 @@ _ELEMENTWISE: dict[str, Callable[[Matrix, Matrix], Matrix]] = {
     "^": np.power,
     "==": np.equal,
     "~=": np.not_equal,
+    "!=": np.not_equal,
     "<": np.less,
     "<=": np.less_equal,
     ">": np.greater,
@@ -29,6 +30,7 @@ _ELEMENTWISE: dict[str, Callable[[Matrix, Matrix], Matrix]] = {
     "|": np.logical_or,
     "min": np.fmin,
     "max": np.fmax,
+    "mod": lambda x, y: np.where(y == 0, x, np.mod(x, y)),
 }
 
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import re
 
 from pyamp.errors import InputError
-from pyamp.formats.matpower.matlab.functions import COLUMN_NAMES
-from pyamp.formats.matpower.matlab.lexer import Lexer, Token, without_block_comments
-from pyamp.formats.matpower.matlab.values import MatlabError, Value, scalar
+from pyamp.formats.matpower.matlab.blocks import nest
+from pyamp.formats.matpower.matlab.lexer import Lexer, without_block_comments
+from pyamp.formats.matpower.matlab.running import Runner
+from pyamp.formats.matpower.matlab.values import MatlabError, Value
 from pyamp.formats.matpower.matlab.workspace import Workspace
 from pyamp.formats.report import Notes
 from pyamp.formats.text import line_of
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
-_CONTROL = re.compile(r"if|else|elseif|for|parfor|while|switch|try|global|persistent|function|classdef")
 _HEADING = re.compile(r"\n%column_names%(.*+)\n\s*+\w++\.(\w++)")
 
 
@@ -32,46 +32,13 @@ def run_case_file(text: str, notes: Notes) -> tuple[dict[str, Value], dict[str, 
 def _run(text: str, workspace: Workspace, notes: Notes) -> list[str]:
     """Run every statement; return the function's outputs, if the file is a function."""
     outputs: list[str] = []
-    statements = iter(list(Lexer(text).statements()))  # a file past the limits is refused before it runs
-    for count, tokens in enumerate(statements):
-        first = tokens[0]
-        words = " ".join(token.text for token in tokens[:3])
-        if first.kind == "FUNCTION" and count == 0 and len(tokens) == 1:
-            outputs = re.findall(r"\w+", first.text.removeprefix("function").partition("=")[0])
-        elif words in ("return", "end", "endfunction"):
-            for later in statements:
-                if len(later) > 1 or later[0].text not in ("return", "end", "endfunction"):
-                    if words != "return":
-                        raise MatlabError("a statement after the end of the function", later[0].position)
-                    notes.add(
-                        f"as in MATLAB, nothing runs after the return on line {line_of(text, first.position)}"
-                    )
-                    break
-            break
-        elif words in ("clear", "clear all"):
-            workspace.variables.clear()
-        elif words == "define_constants":
-            for names in COLUMN_NAMES.values():
-                workspace.variables |= {name: scalar(float(column)) for name, column in names.items()}
-        elif words != "clc":
-            try:
-                _execute(tokens, workspace)
-            except MatlabError as error:
-                raise MatlabError(str(error), error.position or first.position) from None
+    statements = list(Lexer(text).statements())  # a file past the limits is refused before it runs
+    if statements and [token.kind for token in statements[0]] == ["FUNCTION"]:
+        heading = statements.pop(0)[0].text
+        outputs = re.findall(r"\w+", heading.removeprefix("function").partition("=")[0])
+    if (stop := Runner(workspace).run(nest(statements))) is not None:
+        notes.add(f"as in MATLAB, nothing runs after the return on line {line_of(text, stop.position)}")
     return outputs
-
-
-def _execute(tokens: list[Token], workspace: Workspace) -> None:
-    kinds = [token.kind for token in tokens]
-    if kinds[0] == "FUNCTION" or _CONTROL.fullmatch(tokens[0].text):
-        word = "function" if kinds[0] == "FUNCTION" else tokens[0].text
-        raise MatlabError(f"this `{word}` is beyond the MATLAB that pyamp evaluates: arithmetic and indexing")
-    if kinds == ["NAME", *["_DOT", "NAME"] * (len(kinds) // 2 - 1), "_ASSIGN", "VALUE"]:
-        workspace.assign([token.text for token in tokens[:-2:2]], tokens[-1].value)
-    else:
-        from pyamp.formats.matpower.matlab.interpreter import Statement
-
-        Statement(tokens, workspace).run()
 
 
 def _find_case(variables: dict[str, Value], outputs: list[str]) -> dict[str, Value]:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pyamp.formats.matpower.matlab.arrays import combine
-from pyamp.formats.matpower.matlab.values import MatlabError, Matrix, check_size, number, scalar
+from pyamp.formats.matpower.matlab.values import Cell, MatlabError, Matrix, Value, check_size, number, scalar
 
 
 def _numbered(names: str, first: int = 1) -> dict[str, int]:
@@ -33,6 +33,7 @@ COLUMN_NAMES = {
 
 _CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
 _CONSTANTS |= {"eps": math.ulp(1.0), "true": True, "false": False}
+_CONSTANTS |= {"nargin": 0.0}  # a case is loaded without arguments
 
 _OF_ONE: dict[str, Callable[[Matrix], Matrix]] = {
     "abs": np.abs,
@@ -50,16 +51,20 @@ _OF_ONE: dict[str, Callable[[Matrix], Matrix]] = {
     "round": lambda x: np.where(np.abs(x) % 1 == 0.5, x + np.copysign(0.5, x), np.round(x)),
     "isinf": np.isinf,
     "isnan": np.isnan,
+    "isempty": lambda x: scalar(x.size == 0),
     "numel": lambda x: scalar(float(x.size)),
     "length": lambda x: scalar(float(max(x.shape) if x.size else 0)),
     "size": lambda x: np.array([x.shape], float),
     "find": lambda x: (np.flatnonzero(x.ravel("F")) + 1.0).reshape((1, -1) if len(x) == 1 else (-1, 1)),
 }
 _REDUCTIONS = {"sum": np.add, "min": np.fmin, "max": np.fmax}
+_QUANTIFIERS = {"any": np.logical_or, "all": np.logical_and}
+QUESTIONS = ("strcmp", "isfield")
+"""The functions whose arguments are not numbers."""
 
 
 def check_known(name: str) -> None:
-    if name not in (*_CONSTANTS, *_OF_ONE, *_REDUCTIONS, "zeros", "ones", "repmat"):
+    if name not in (*_CONSTANTS, *_OF_ONE, *_REDUCTIONS, *_QUANTIFIERS, "mod", "zeros", "ones", "repmat"):
         raise MatlabError(f"{name[:64]} is neither a variable nor a function that pyamp evaluates")
 
 
@@ -75,7 +80,10 @@ def call(name: str, arguments: list[Matrix]) -> Matrix:
             return result
         case _, [x] if name in _REDUCTIONS and x.size:
             return np.asarray(_REDUCTIONS[name].reduce(x, axis=int(len(x) == 1), keepdims=True))
-        case "min" | "max", [x, y]:
+        case _, [x] if name in _QUANTIFIERS:
+            axis = None if 1 in x.shape or x.shape == (0, 0) else 0
+            return np.asarray(_QUANTIFIERS[name].reduce(x, axis=axis, keepdims=True))
+        case "min" | "max" | "mod", [x, y]:
             return combine(name, x, y)
         case "size", [x, axis] if number(axis) in (1, 2):
             return scalar(float(x.shape[int(number(axis)) - 1]))
@@ -85,6 +93,16 @@ def call(name: str, arguments: list[Matrix]) -> Matrix:
             copies = _sides(given[1:])
             check_size(*copies, *x.shape)
             return np.tile(x, copies)
+    raise MatlabError(f"{name} is not evaluated with these arguments")
+
+
+def ask(name: str, arguments: list[Value]) -> Matrix:
+    """The answer to one of the `QUESTIONS`."""
+    match name, arguments:
+        case "strcmp", [first, second] if not isinstance(first, Cell) and not isinstance(second, Cell):
+            return scalar(isinstance(first, str) and isinstance(second, str) and first == second)
+        case "isfield", [struct, str(field)]:
+            return scalar(isinstance(struct, dict) and field in struct)
     raise MatlabError(f"{name} is not evaluated with these arguments")
 
 

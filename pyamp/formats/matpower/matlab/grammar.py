@@ -16,7 +16,9 @@ Node = lark.Tree[lark.Token] | lark.Token
 _GRAMMAR = """
 start: expression (_ASSIGN expression)?
 
-?expression: both (OR both)*
+?expression: and_then (OR_ELSE and_then)*
+?and_then: either (AND_THEN either)*
+?either: both (OR both)*
 ?both: comparison (AND comparison)*
 ?comparison: range (COMPARE range)*
 ?range: sum (_COLON sum)~0..2
@@ -36,7 +38,7 @@ cell: _LBRACE _rows? _RBRACE
 _rows: row | _SEMI | _rows _SEMI row? | _SEMI row
 row: expression (_COMMA expression)* _COMMA?
 
-%declare VALUE NAME END OR AND NOT COMPARE SIGN TIMES POWER TRANSPOSE
+%declare VALUE NAME END OR_ELSE AND_THEN OR AND NOT COMPARE SIGN TIMES POWER TRANSPOSE
 %declare _LSQB _RSQB _LPAR _RPAR _LBRACE _RBRACE _COMMA _SEMI _COLON _DOT _ASSIGN
 """
 

@@ -10,7 +10,16 @@ from lark import Tree
 from pyamp.formats.matpower.matlab import arrays, functions
 from pyamp.formats.matpower.matlab.grammar import Node, parse
 from pyamp.formats.matpower.matlab.lexer import Token
-from pyamp.formats.matpower.matlab.values import Cell, MatlabError, Matrix, Value, matrix, number, scalar
+from pyamp.formats.matpower.matlab.values import (
+    Cell,
+    MatlabError,
+    Matrix,
+    Value,
+    matrix,
+    number,
+    scalar,
+    truth,
+)
 from pyamp.formats.matpower.matlab.workspace import Workspace
 
 
@@ -18,11 +27,18 @@ class Statement:
     def __init__(self, tokens: list[Token], workspace: Workspace) -> None:
         self._tokens = tokens
         self._workspace = workspace
+        self._parts = parse(tokens)
         self._ends: list[int] = []
         """What `end` means in each of the indices being evaluated."""
 
+    def value(self) -> Value:
+        """That of a condition, or of what a loop runs over."""
+        if len(self._parts) > 1:
+            raise MatlabError("a value is needed here, not an assignment; to compare, write ==")
+        return self._value(self._parts[0])
+
     def run(self) -> None:
-        *target, source = parse(self._tokens)
+        *target, source = self._parts
         match target:
             case []:
                 self._value(source)
@@ -102,6 +118,9 @@ class Statement:
                     value = value == 0 if sign == "~" else value * (-1.0 if sign == "-" else 1.0)
                     self._workspace.charge(value)
                 return value
+            case "expression" | "and_then":  # || and && stop as soon as they know the answer
+                answers = (truth(self._value(part)) for part in node.children[::2])
+                return scalar(all(answers) if node.data == "and_then" else any(answers))
             case "everything":
                 raise MatlabError("a lone colon can only be an index")
         return self._chain(node.children)
@@ -121,9 +140,15 @@ class Statement:
         if value is None:
             if len(path) > 1:
                 raise MatlabError(f"{'.'.join(path)[:64]} is not defined")
+            if path[0] in functions.QUESTIONS:
+                return functions.ask(path[0], [self._value(argument) for argument in arguments or ()])
             functions.check_known(path[0])
             return functions.call(path[0], [self._matrix(argument) for argument in arguments or ()])
-        return arrays.take(matrix(value), self._indices(arguments, matrix(value))) if arguments else value
+        if not arguments:
+            return value
+        if len(arguments) == 1 and 1 not in matrix(value).shape:
+            self._workspace.charge(value)  # a single index runs down a copy of the columns
+        return arrays.take(matrix(value), self._indices(arguments, matrix(value)))
 
     def _indices(self, arguments: list[Node], array: Matrix) -> list[arrays.Index]:
         indices = []

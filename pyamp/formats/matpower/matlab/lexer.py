@@ -35,8 +35,8 @@ _TOKEN = re.compile(
     |(?P<FUNCTION>function\b[ \t]*+(?:\[[\w\s,.]*+\]|\w++)[ \t]*+=[ \t]*+(?:\.\.\..*+\n[ \t]*+)?
         [\w.-]*+[ \t]*+(?:\([\w ,~]*+\))?)
     |(?P<NAME>[A-Za-z][A-Za-z0-9_]*+)
-    |(?P<COMPARE>[=~<>]=|[<>])|(?P<SIGN>[-+])|(?P<TIMES>\.?[*/])|(?P<POWER>\.?\^)|(?P<TRANSPOSE>\.?')
-    |(?P<AND>&)|(?P<OR>\|)|(?P<NOT>~)|(?P<TEXT>")|(?P<mark>[][(){},;:.=])""",
+    |(?P<COMPARE>[=~!<>]=|[<>])|(?P<SIGN>[-+])|(?P<TIMES>\.?[*/])|(?P<POWER>\.?\^)|(?P<TRANSPOSE>\.?')
+    |(?P<AND_THEN>&&)|(?P<OR_ELSE>\|\|)|(?P<AND>&)|(?P<OR>\|)|(?P<NOT>~)|(?P<TEXT>")|(?P<mark>[][(){},;:.=])""",
     re.VERBOSE,
 )
 _MARKS = dict(
@@ -47,7 +47,7 @@ _MARKS = dict(
     )
 )
 _CLOSING = {"[": "]", "(": ")", "{": "}"}
-_VALUE_ENDS = {"VALUE", "NAME", "END", "TRANSPOSE", "_RSQB", "_RPAR", "_RBRACE"}
+VALUE_ENDS = {"VALUE", "NAME", "END", "TRANSPOSE", "_RSQB", "_RPAR", "_RBRACE"}
 _VALUE_STARTS = {"VALUE", "NAME", "END", "NOT", "_LSQB", "_LPAR", "_LBRACE"}
 _TEXT = re.compile(r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+["]""")
 _ROW_END = r"(?:[;\n][;\s]*+|[%#].*+\s*+|(?=[]}]))"
@@ -94,7 +94,7 @@ class Lexer:
                     break
                 last = self._tokens[-1].kind
             listing = inside in ("[", "{")
-            token = self._next(after_value=last in _VALUE_ENDS and not (listing and spaced))
+            token = self._next(after_value=last in VALUE_ENDS and not (listing and spaced))
             if token.kind in ("space", "comment"):
                 spaced = True
                 continue
@@ -104,7 +104,7 @@ class Lexer:
                 self._tokens = []
             else:
                 unary = token.kind == "SIGN" and not self._text[self._at].isspace()
-                if listing and spaced and last in _VALUE_ENDS and (unary or token.kind in _VALUE_STARTS):
+                if listing and spaced and last in VALUE_ENDS and (unary or token.kind in _VALUE_STARTS):
                     self._tokens.append(Token("_COMMA", ",", token.position))
                 self._add(token._replace(kind="_SEMI") if listing and token.kind == "newline" else token)
             spaced = False
@@ -144,11 +144,15 @@ class Lexer:
                 raise MatlabError(f"this {token.text} closes nothing", token.position)
             self._close(self._open.pop(), token)
             return
-        elif self._open and token.kind in ("_ASSIGN", "newline"):
+        elif self._open and token.kind in ("_ASSIGN", "newline") and not self._in_loop_heading(token):
             line = line_of(self._text, token.position)
             cause = f"this {self._open[-1].text} is still open at {excerpt(token.text[0])} on line {line}"
             raise MatlabError(cause, self._open[-1].position)
         self._tokens.append(token)
+
+    def _in_loop_heading(self, token: Token) -> bool:
+        """Whether this is the `=` of `for (k = ...)`."""
+        return token.kind == "_ASSIGN" and [before.text for before in self._tokens[-3:-1]] == ["for", "("]
 
     def _close(self, opening: Token, closing: Token) -> None:
         """Close a bracket; one that holds nothing but a run of plain rows becomes that value."""

@@ -48,6 +48,13 @@ def number(value: Value) -> float:
     return float(matrix(value).item())
 
 
+def truth(value: Value) -> bool:
+    """A condition holds if it has elements, and none of them is zero."""
+    if np.isnan(matrix(value)).any():
+        raise MatlabError("NaN is neither true nor false")
+    return bool(matrix(value).size and matrix(value).all())
+
+
 def size_of(value: Value) -> int:
     """What a value weighs, in numbers."""
     if isinstance(value, dict):

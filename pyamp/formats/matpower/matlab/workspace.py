@@ -11,7 +11,15 @@ from pyamp.formats.matpower.matlab.values import MatlabError, Value, size_of
 class Workspace:
     def __init__(self) -> None:
         self.variables: dict[str, Value] = {}
-        self._work = 0
+        self._work = self._tokens = 0
+
+    def count_tokens(self, count: int) -> None:
+        """Count the tokens of a statement each time that it runs, so that loops end."""
+        self._tokens += count
+        if self._tokens > limits.TOKENS:
+            raise MatlabError(
+                f"with their repeats, the statements pass the limit of {limits.TOKENS:,} tokens"
+            )
 
     def charge(self, value: Value) -> Value:
         """Count a value that was computed or copied."""
