@@ -28,6 +28,7 @@ Case: TypeAlias = str | os.PathLike[str] | Network | Mapping[str, Any]
 """A path, the name of a bundled or PGLib case, a `Network`, or a PowerModels or PYPOWER dict."""
 
 _FORMATS = "pyamp reads MATPOWER (.m, .mat), PowerModels (.json) and PSS/E (.raw, .rawx) files"
+_OCTAVE_VARIABLE = re.compile(r"(?:[#%].*+\s++)*?[#%] name: \w++\s++[#%] type: ")
 _RAW_HEADING = re.compile(r"@!|[01][ \t]*[, \t][ \t]*[\d.]+[ \t]*(?:[, \t][ \t]*[23]\d\b|/|\n.*\n.*\n.*')")
 """IC and SBASE; then the version, a comment, or after the title a bus with its name."""
 
@@ -74,6 +75,10 @@ def _read_dict(name: str, data: Mapping[str, Any], notes: Notes) -> Source:
 def _read_file(given: str, notes: Notes) -> Source:
     path = locate(given)
     name, data = case_name(given, path), read_bytes(path)
+    if re.match(rb"MATLAB 7\.\d MAT-file", data):
+        from pyamp.formats.matpower.matfile_hdf5 import load_hdf5_variables
+
+        return read_pypower(name, load_hdf5_variables(data), notes)
     if re.match(rb"MATLAB \d\.\d MAT-file", data):
         from pyamp.formats.matpower.matfile import load_variables
 
@@ -82,6 +87,10 @@ def _read_file(given: str, notes: Notes) -> Source:
     kind = _kind(text, path.suffix.lower())
     if kind == ".json":
         source = _read_dict(name, parse_json(text), notes)
+    elif kind == ".mat":
+        from pyamp.formats.matpower.octave_text import load_octave_variables
+
+        source = read_pypower(name, load_octave_variables(text), notes)
     elif kind == ".raw":
         from pyamp.formats.psse import parse_raw, read_records
 
@@ -103,6 +112,8 @@ def _kind(text: str, suffix: str) -> str:
         raise InputError("Python files are not run; for a PYPOWER case, pass the dict that it returns")
     if start.startswith("{"):
         return ".json"
+    if suffix != ".m" and _OCTAVE_VARIABLE.match(start):
+        return ".mat"
     if suffix in (".m", ".json", ".raw"):
         return suffix
     if suffix == ".rawx":
@@ -111,4 +122,6 @@ def _kind(text: str, suffix: str) -> str:
         return ".raw"
     if re.search(r"\bbaseMVA[ \t]*=", text):
         return ".m"
+    if suffix == ".mat":
+        raise InputError("not a MAT-file with named tables; save the case with save(file, 'mpc', '-v7')")
     raise InputError(f"not a case file: {_FORMATS}")

@@ -17,7 +17,10 @@ _MARKS = (
 _OTHER_KINDS = {
     b"\x1f\x8b": "a gzip archive; unpack it first",
     b"PK\x03\x04": "a zip archive or a spreadsheet",
-    b"\x89HDF": "an HDF5 file; open a saved run with `pyamp show`",
+    b"\x89HDF": "an HDF5 file; open a saved run with `pyamp show`, and save a case from Octave with -v7",
+    b"Octave-1-": "in Octave's own binary format; save it with -v7 or -text",
+    b"SQLite format": "a database; save a pandapower net with to_json",
+    b"\x80\x02": "a pickle, which could run any code; save a pandapower net with to_json",
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich text document; save it as plain text",
     b"version https://git-lfs": "a Git LFS pointer; fetch the file itself with `git lfs pull`",

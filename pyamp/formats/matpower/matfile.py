@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyamp.errors import InputError
 from pyamp.formats import limits
@@ -20,25 +21,25 @@ _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 5, 15
 _COMPLEX = 0x800
-_DAMAGED = "the MAT-file is damaged or cut off"
+DAMAGED = "the MAT-file is damaged or cut off"
+UNREAD = object()
+"""Stands for a value that no table of a case can be, such as a function handle."""
 
 
 def load_variables(data: bytes) -> dict[str, Any]:
     """The variables of the file: dicts for structs, object arrays for cell arrays."""
     from scipy.io import loadmat
 
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError("MAT-files of version 7.3 are not read; save the case with save(file, 'mpc', '-v7')")
     order = {b"IM": "<", b"MI": ">"}.get(data[_HEADER - 2 : _HEADER])
     if order is None:
-        raise InputError(_DAMAGED)
+        raise InputError(DAMAGED)
     _Layout(order).check_file(memoryview(data)[_HEADER:])
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)
             loaded = loadmat(io.BytesIO(data))  # type: ignore[arg-type]
     except Exception:  # SciPy raises errors of a dozen kinds on damaged files
-        raise InputError(_DAMAGED) from None
+        raise InputError(DAMAGED) from None
     return {name: _plain(value) for name, value in loaded.items() if not name.startswith("__")}
 
 
@@ -48,14 +49,23 @@ def _plain(value: Any) -> Any:
     if value.dtype.names and value.size == 1:
         return {name: _plain(value[name].item()) for name in value.dtype.names}
     if value.dtype.kind == "U":
-        return "".join(value.ravel()) if value.size <= 1 else value.reshape(-1, 1)
+        return text_of(value.ravel().tolist())
     if value.dtype.kind == "O":
-        cell = np.empty(value.shape, object)
-        for place, item in np.ndenumerate(value):
-            entry = _plain(item)
-            cell[place] = entry.item() if isinstance(entry, np.ndarray) and entry.size == 1 else entry
-        return cell
+        return cell_of([_plain(item) for item in value.flat], value.shape)
     return value
+
+
+def text_of(rows: list[str]) -> Any:
+    """A character array: one string, or a column of them."""
+    return "".join(rows) if len(rows) <= 1 else np.array(rows)[:, None]
+
+
+def cell_of(entries: list[Any], shape: tuple[int, ...]) -> NDArray[np.object_]:
+    """A cell array with these entries, row by row."""
+    cell = np.empty(len(entries), object)
+    for place, entry in enumerate(entries):
+        cell[place] = entry.item() if isinstance(entry, np.ndarray) and entry.size == 1 else entry
+    return cell.reshape(shape)
 
 
 class _Layout:
@@ -73,14 +83,14 @@ class _Layout:
             )
             for kind, body in inner:
                 if kind != _MATRIX:
-                    raise InputError(_DAMAGED)
+                    raise InputError(DAMAGED)
                 self._check_array(body, 0)
 
     def _inflate(self, body: memoryview) -> memoryview:
         try:
             inflated = zlib.decompressobj().decompress(body, self._room + 1)
         except zlib.error:
-            raise InputError(_DAMAGED) from None
+            raise InputError(DAMAGED) from None
         self._room -= len(inflated)
         if self._room < 0:
             raise InputError(f"unpacked, the file is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
@@ -92,13 +102,13 @@ class _Layout:
             if self._arrays > limits.ROWS:
                 raise InputError(f"the MAT-file passes the limit of {limits.ROWS:,} elements")
             if len(data) < 8:
-                raise InputError(_DAMAGED)
+                raise InputError(DAMAGED)
             kind, size = struct.unpack_from(self._order + "II", data)
             start, end = 8, 8 + size + (-size % 8 if padded else 0)
             if kind >> 16:  # a small element shares eight bytes with its tag
                 kind, size, start, end = kind & 0xFFFF, kind >> 16, 4, 8
             if start + size > min(end, len(data)) or (kind == _MATRIX and start == 4):
-                raise InputError(_DAMAGED)
+                raise InputError(DAMAGED)
             yield kind, data[start : start + size]
             data = data[end:]
 
@@ -109,7 +119,7 @@ class _Layout:
             return
         parts = list(self._elements(data))
         if len(parts) < 3 or len(parts[0][1]) != 8:
-            raise InputError(_DAMAGED)
+            raise InputError(DAMAGED)
         flags = struct.unpack_from(self._order + "I", parts[0][1])[0]
         family, plain = flags & 0xFF, 4 + bool(flags & _COMPLEX)
         if family > _LAST_NUMERIC:
@@ -124,6 +134,6 @@ class _Layout:
         kinds = [_MATRIX if kind == _MATRIX else kind in _PLAIN_TYPES for kind, _ in parts]
         sized = len(sides) >= 2 and (family == _SPARSE or count <= len(data)) and max(sides) <= limits.NUMBERS
         if not sized or len(parts) != plain + children or kinds != [True] * plain + [_MATRIX] * children:
-            raise InputError(_DAMAGED)
+            raise InputError(DAMAGED)
         for _, child in parts[plain:]:
             self._check_array(child, depth + 1)

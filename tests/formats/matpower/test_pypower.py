@@ -90,6 +90,5 @@ def test_bad_mat_files(refusal, monkeypatch):
     assert "cut off" in refusal(mat({"mpc": pypower_case()})[:-40], ".mat")
     assert "not a MATPOWER case" in refusal(mat({"x": 1.0}), ".mat")
     assert "several cases (a, b)" in refusal(mat({"a": pypower_case(), "b": pypower_case()}), ".mat")
-    assert "'-v7'" in refusal(b"MATLAB 7.3 MAT-file".ljust(600), ".mat")
     monkeypatch.setattr(limits, "FILE_BYTES", 10_000)
     assert "unpacked, the file is larger" in refusal(mat({"x": np.zeros(5000)}, do_compression=True), ".mat")

@@ -1,0 +1,83 @@
+"""MATLAB's `.mat` files of version 7.3, which are HDF5 files behind a short header."""
+
+from __future__ import annotations
+
+import io
+import math
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pyamp.errors import InputError
+from pyamp.formats import limits
+from pyamp.formats.matpower.matfile import DAMAGED, UNREAD, cell_of, text_of
+
+_NUMERIC = {
+    "double",
+    "single",
+    "logical",
+    *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
+}
+_LARGEST_ITEM = 16
+"""In bytes: a complex number."""
+
+
+def load_hdf5_variables(data: bytes) -> dict[str, Any]:
+    """The variables of the file, in the form that `load_variables` gives."""
+    try:
+        with h5py.File(io.BytesIO(data), "r") as file:
+            return _Walk(file).struct(file, 0)
+    except InputError:
+        raise
+    except Exception:  # h5py raises errors of many kinds on damaged files
+        raise InputError(DAMAGED) from None
+
+
+class _Walk:
+    """Counts what it reads, since references may run in circles and tables may be packed."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self._file = file
+        self._elements = self._numbers = 0
+
+    def struct(self, group: h5py.Group, depth: int) -> dict[str, Any]:
+        names = [name for name in group if not name.startswith("#")]  # #refs# holds the entries of cells
+        if not all(isinstance(group.get(name, getlink=True), h5py.HardLink) for name in names):
+            raise InputError("the MAT-file holds links, which MATLAB does not write")
+        return {name: self._value(group[name], depth + 1) for name in names}
+
+    def _value(self, node: h5py.Group | h5py.Dataset, depth: int) -> Any:
+        self._elements += 1
+        if self._elements > limits.ROWS:
+            raise InputError(f"the MAT-file passes the limit of {limits.ROWS:,} elements")
+        if depth > limits.NESTING:
+            raise InputError(f"structs are nested past the limit of {limits.NESTING}")
+
+        kind = node.attrs.get("MATLAB_class", "")
+        kind = kind.decode() if isinstance(kind, bytes) else kind
+        if isinstance(node, h5py.Group):
+            return self.struct(node, depth) if kind == "struct" else UNREAD
+        if node.attrs.get("MATLAB_empty", 0):  # then the data are only its sizes
+            return "" if kind == "char" else np.empty((0, 0))
+        if kind not in (*_NUMERIC, "char", "cell"):
+            return UNREAD
+
+        array = self._array(node)
+        if kind == "char":
+            rows = array.astype("<u2" if array.itemsize <= 2 else "<u4").reshape(len(array), -1)
+            encoding = f"utf-{8 * rows.itemsize}-le"
+            return text_of([row.tobytes().decode(encoding, "replace") for row in rows])
+        if kind == "cell":
+            return cell_of([self._value(self._file[entry], depth + 1) for entry in array.flat], array.shape)
+        return array["real"] + 1j * array["imag"] if array.dtype.names else array
+
+    def _array(self, dataset: h5py.Dataset) -> Any:
+        if dataset.external or dataset.is_virtual:
+            raise InputError("the MAT-file points to data in other files, which MATLAB does not write")
+        if dataset.dtype.itemsize > _LARGEST_ITEM:
+            raise InputError(DAMAGED)
+        self._numbers += max(dataset.size, math.prod(dataset.chunks or ()))
+        if self._numbers > limits.NUMBERS:
+            raise InputError(f"the MAT-file passes the limit of {limits.NUMBERS:,} numbers")
+        return np.atleast_2d(dataset[()]).T  # MATLAB stores by columns

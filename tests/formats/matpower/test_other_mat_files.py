@@ -1,0 +1,115 @@
+"""MAT-files of version 7.3, and Octave's text."""
+
+import io
+
+import h5py
+import numpy as np
+import pytest
+
+from pyamp.formats import limits, read_case
+from support.samples import assert_same, edited, pypower_case
+
+NAMES = ("North", "Süd", "")
+TABLES = {key: value for key, value in pypower_case().items() if key != "version"}
+
+
+def put(group, name, value, kind="double"):
+    if isinstance(value, str):
+        data, kind = np.array([[ord(letter)] for letter in value] or [0, 0], np.uint16), "char"
+    else:
+        data = np.atleast_2d(value).T
+    dataset = group.create_dataset(name, data=data, compression="gzip")
+    dataset.attrs["MATLAB_class"] = np.bytes_(kind)
+    if isinstance(value, str) and not value:
+        dataset.attrs["MATLAB_empty"] = 1
+    return dataset
+
+
+def version_73(change=lambda mpc: None):
+    data = io.BytesIO()
+    with h5py.File(data, "w", userblock_size=512) as file:
+        mpc, entries = file.create_group("mpc"), file.create_group("#refs#")
+        mpc.attrs["MATLAB_class"] = np.bytes_("struct")
+        for name, value in (TABLES | {"version": "2"}).items():
+            put(mpc, name, value)
+        names = [[put(entries, str(row), name).ref] for row, name in enumerate(NAMES)]
+        put(mpc, "bus_name", np.array(names, h5py.ref_dtype), "cell")
+        change(mpc)
+    return b"MATLAB 7.3 MAT-file".ljust(512) + data.getvalue()[512:]
+
+
+def octave_string(name, text):
+    return f"# name: {name}\n# type: sq_string\n# elements: 1\n# length: {len(text.encode())}\n{text}\n\n\n"
+
+
+def octave_matrix(name, value):
+    rows = np.atleast_2d(value).astype(float)
+    lines = "".join(" " + " ".join(map(str, row)) + "\n" for row in rows)
+    return f"# name: {name}\n# type: matrix\n# rows: {len(rows)}\n# columns: {rows.shape[1]}\n{lines}\n\n"
+
+
+OCTAVE_FIELDS = [
+    octave_string("version", "2"),
+    octave_string("name", "two lines\n# name: bus"),
+    "# name: f\n# type: function handle\n@<anonymous>\n@() bus\n# length: 1\n" + octave_matrix("bus", 5),
+    "# name: bus_name\n# type: cell\n# rows: 3\n# columns: 1\n"
+    + "".join(octave_string("<cell-element>", name) for name in NAMES),
+    *(octave_matrix(name, value) for name, value in TABLES.items()),
+]
+OCTAVE = (
+    "# Created by Octave\n# name: mpc\n# type: scalar struct\n# ndims: 2\n 1 1\n"
+    f"# length: {len(OCTAVE_FIELDS)}\n{''.join(OCTAVE_FIELDS)}"
+)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [version_73(), OCTAVE, OCTAVE.replace("\n", "\r\n"), "".join(OCTAVE_FIELDS)],
+    ids=["7.3", "octave", "octave on windows", "bare variables"],
+)
+def test_the_case_is_that_of_the_tables(read, content):
+    network, expected = read(content, ".mat"), read_case(pypower_case())
+    for kind in ("bus", "gen", "branch"):
+        assert_same(getattr(network, kind), getattr(expected, kind), rtol=0)
+    assert network.source.bus.names == NAMES
+
+
+def test_octave_stores_whole_numbers_by_columns(read):
+    costs = "# name: gencost\n# type: int32 matrix\n# ndims: 2\n 2 6\n2\n2\n0\n0\n0\n0\n2\n2\n10\n20\n3\n4\n"
+    gen = octave_matrix("gen", TABLES["gen"][:2])
+    text = "".join([*OCTAVE_FIELDS, gen, costs])
+    assert read(text, ".mat").gen.cost.c0.tolist() == [3, 4]
+
+
+def circle(mpc):
+    cell = put(mpc, "loop", np.array([[mpc.ref]], h5py.ref_dtype), "cell")
+    cell[0, 0] = cell.ref
+
+
+def huge(mpc):
+    mpc.create_dataset("x", (10**6, 10**6), float, chunks=(8, 8)).attrs["MATLAB_class"] = "double"
+
+
+def elsewhere(mpc):
+    mpc.create_dataset("x", (1, 1), float, external=[("other.bin", 0, 8)]).attrs["MATLAB_class"] = "double"
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (version_73()[:3000], "damaged or cut off"),
+        (version_73(circle), f"limit of {limits.NESTING}"),
+        (version_73(huge), "limit of 30,000,000 numbers"),
+        (version_73(elsewhere), "data in other files"),
+        (version_73(lambda mpc: mpc.update(x=h5py.ExternalLink("other.h5", "/"))), "holds links"),
+        (OCTAVE[: OCTAVE.index("# name: branch")], "damaged or cut off"),
+        (OCTAVE.rstrip()[:-8], "numbers in place of"),
+        (edited(OCTAVE, " 100.0\n\n", " lots\n\n"), "'lots' is not a row of numbers"),
+        (edited(OCTAVE, "cell\n# rows: 3", "cell\n# rows: 3000000000"), "not a size within the limit"),
+        (b"Octave-1-L\0\0\0", "Octave's own binary format"),
+        ("1 2 3\n4 5 6\n", "not a MAT-file with named tables"),
+    ],
+    ids=range(11),
+)
+def test_refusals_give_the_true_cause(refusal, content, cause):
+    assert cause in refusal(content, ".mat")
