@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,8 +18,24 @@ from pyamp.engines.python.models.relaxations import Model, Relaxation, build
 from pyamp.engines.python.search.blame import blame
 from pyamp.engines.python.search.local import Start
 from pyamp.engines.python.search.probe import position
+from pyamp.engines.python.solvers.conic import ConicProgram
 from pyamp.engines.python.solvers.minimise import Minimiser
 from pyamp.grid.network import Floats
+
+_GAP = 1e-9
+"""Of the cost's range, which can be thousands of times the cost. The solvers can do little better."""
+
+_SHARE_OF_GAP = 0.1
+"""A solve is repeated if its inaccuracy may account for more than this share of the open gap."""
+
+_USUAL_GAP = {True: 1e-3, False: 1e-2}
+"""Assumed while there is no incumbent. It is wider for Clarabel, as leaving that means loading Numba."""
+
+_NEGLIGIBLE, _NEGLIGIBLE_COST = 2e-5, 1e-6
+"""No solve is repeated for this share of the cost, a fifth of the default gap, or for so many $/h."""
+
+_CLARABEL_ROWS = 50_000
+"""Clarabel is not tried on more rows, as in the SDP of 1,000 buses: it would hold up a worker too long."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,26 +50,53 @@ class Relaxed:
     seconds: float = 0.0
 
 
-def relax(problem: Problem, relaxation: Relaxation, domain: Domain, batched: bool = False) -> Relaxed:
-    """A certified lower bound on the cost of every AC-feasible point in the domain."""
+def relax(
+    problem: Problem,
+    relaxation: Relaxation,
+    domain: Domain,
+    batched: bool = False,
+    incumbent: float = math.inf,
+    ceiling: float = math.inf,
+) -> Relaxed:
+    """A certified lower bound on the cost of every AC-feasible point in the domain.
+
+    The cost of the `incumbent` says how accurate the bound has to be. One above `ceiling` is good enough.
+    """
     if domain.empty:
         return Relaxed(math.inf)
     model = build(problem, relaxation, domain)
-    minimiser = Minimiser(model.builder.compile(), batched=batched)
     began = time.monotonic()
-    bound, x = minimise_cost(minimiser, model, 1e-9)
-    if bound < math.inf and not _is_accurate(problem, model, bound, x):
-        second = minimise_cost(Minimiser(minimiser.program, batched=not batched), model, 1e-9)
-        bound, x = second if second[0] > bound else (bound, x)
-    return read_solution(problem, model, domain, max(bound, problem.least_cost), x, time.monotonic() - began)
+    bound, x = problem.least_cost, None
+    for attempt, minimiser in enumerate(_attempts(model.builder.compile(), batched)):
+        found, point = minimise_cost(minimiser, model, _GAP, ceiling)
+        if point is not None and (x is None or found > bound):
+            x = point
+        earlier, bound = bound, max(bound, found)
+        if bound >= ceiling:
+            break
+        if x is not None:
+            unknown_gap = _USUAL_GAP[batched] * abs(bound)
+            allowed = _allowed_loss(bound, incumbent - bound if incumbent < math.inf else unknown_gap)
+            accurate = abs(model.cost(x)[0] - bound) <= allowed
+            confirmed = attempt > 0 and abs(found - earlier) <= allowed
+            if accurate or confirmed:
+                break
+    if bound == math.inf:
+        x = None
+    return read_solution(problem, model, domain, bound, x, time.monotonic() - began)
 
 
-def _is_accurate(problem: Problem, model: Model, bound: float, x: Floats | None) -> bool:
-    """Whether the solver came near the optimum. Each of the two fails on programs that the other solves."""
-    if x is None:
-        return False
-    value = float(model.cost(x)[0])
-    return abs(value - max(bound, problem.least_cost)) <= 1e-2 * abs(value) + 1e-6
+def _attempts(program: ConicProgram, batched: bool) -> Iterator[Minimiser]:
+    """The solvers to try in turn. Each fails on some programs that another solves."""
+    yield Minimiser(program, batched=batched)
+    yield Minimiser(program, batched=True, careful=batched)
+    if batched and len(program.offset) <= _CLARABEL_ROWS:
+        yield Minimiser(program)
+
+
+def _allowed_loss(bound: float, open_gap: float) -> float:
+    """By how much a certified bound may miss the relaxation's value, before another solver is tried."""
+    return max(_SHARE_OF_GAP * open_gap, _NEGLIGIBLE * abs(bound), _NEGLIGIBLE_COST)
 
 
 def minimise_cost(

@@ -34,13 +34,14 @@ class Minima:
 
 
 class Minimiser:
-    def __init__(self, program: ConicProgram, *, batched: bool = False) -> None:
+    def __init__(self, program: ConicProgram, *, batched: bool = False, careful: bool = False) -> None:
+        """`careful` has the batched solver take a slower way, for a second attempt."""
         self.program = program
         self.solver: ConicSolver
         if batched:
             from pyamp.engines.python.solvers.batched.solver import BatchedSolver
 
-            self.solver = BatchedSolver(program)
+            self.solver = BatchedSolver(program, careful=careful)
         else:
             from pyamp.engines.python.solvers.clarabel import ClarabelSolver
 

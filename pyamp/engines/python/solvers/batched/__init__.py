@@ -6,8 +6,20 @@ This one eliminates all cones first and shares every index computation among the
 its dual vectors are certified like any other solver's.
 """
 
+import hashlib
 import os
+from functools import cache
 from pathlib import Path
+
+_SECONDS_TO_LOAD = 1.0
+_SECONDS_TO_COMPILE = 7.0
+
+
+@cache
+def source_digest() -> str:
+    """A fingerprint of this folder's source. It is in the name of every file of machine code made from it."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:12]
 
 
 def seconds_to_start() -> float:
@@ -16,4 +28,5 @@ def seconds_to_start() -> float:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     elsewhere = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(home, "numba"))
     folders = Path(__file__).with_name("__pycache__"), *elsewhere.glob("batched_*")
-    return 1.0 if any(any(folder.glob("iterate.*.nbi")) for folder in folders) else 7.0
+    compiled = any(any(folder.glob(f"iterate.{source_digest()}.*.code")) for folder in folders)
+    return _SECONDS_TO_LOAD if compiled else _SECONDS_TO_COMPILE

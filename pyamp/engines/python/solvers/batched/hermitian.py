@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import math
 
-from pyamp.engines.python.solvers.batched.lanes import Lanes, Vector, fill, if_less, inner
+from pyamp.engines.python.solvers.batched.compiling import inner
+from pyamp.engines.python.solvers.batched.lanes import Lanes, Vector, fill, if_less, shift
 
 _HALF = math.sqrt(0.5)
 
@@ -15,7 +16,7 @@ _HALF = math.sqrt(0.5)
 @inner
 def unpack(k: int, packed: Vector, full: Vector) -> None:
     for a in range(k):
-        full[2 * (a * k + a)], full[2 * (a * k + a) + 1] = packed[a * k + a], fill(0.0)
+        full[2 * (a * k + a)], full[2 * (a * k + a) + 1] = packed[a * k + a], 0.0
         for b in range(a + 1, k):
             re, im = packed[a * k + b] * _HALF, packed[b * k + a] * _HALF
             full[2 * (a * k + b)], full[2 * (a * k + b) + 1] = re, im
@@ -23,11 +24,50 @@ def unpack(k: int, packed: Vector, full: Vector) -> None:
 
 
 @inner
-def add_product(k: int, x: Vector, y: Vector, out: Vector) -> None:
-    """out += x y, all full."""
+def pack(k: int, full: Vector, packed: Vector) -> None:
+    """Pack the Hermitian part of a full matrix."""
+    for a in range(k):
+        packed[a * k + a] = full[2 * (a * k + a)]
+        for b in range(a + 1, k):
+            upper, lower = 2 * (a * k + b), 2 * (b * k + a)
+            packed[a * k + b] = (full[upper] + full[lower]) * _HALF
+            packed[b * k + a] = (full[upper + 1] - full[lower + 1]) * _HALF
+
+
+@inner
+def triple_product(k: int, x: Vector, y: Vector, z: Vector, out: Vector) -> None:
+    """out = the Hermitian part of x y z, all packed. The 6k² entries after it are scratch space."""
+    if k == 2:
+        _triple_product_of_two(x, y, z, out)
+        return
+    n = k * k
+    left, right, partial = shift(out, n), shift(out, 3 * n), shift(out, 5 * n)
+    unpack(k, x, left)
+    unpack(k, y, right)
+    _product(k, left, right, partial)
+    unpack(k, z, right)
+    _product(k, partial, right, left)
+    pack(k, left, out)
+
+
+@inner
+def _triple_product_of_two(x: Vector, y: Vector, z: Vector, out: Vector) -> None:
+    """Most cones have order two. There 2 Herm(x y z) = ⟨y, z⟩ x + ⟨x, y⟩ z - ⟨x, adj z⟩ adj y."""
+    yz = 0.5 * (y[0] * z[0] + y[1] * z[1] + y[2] * z[2] + y[3] * z[3])
+    xy = 0.5 * (x[0] * y[0] + x[1] * y[1] + x[2] * y[2] + x[3] * y[3])
+    xz = 0.5 * (x[0] * z[3] - x[1] * z[1] - x[2] * z[2] + x[3] * z[0])
+    out[0] = yz * x[0] + xy * z[0] - xz * y[3]
+    out[1] = yz * x[1] + xy * z[1] + xz * y[1]
+    out[2] = yz * x[2] + xy * z[2] + xz * y[2]
+    out[3] = yz * x[3] + xy * z[3] - xz * y[0]
+
+
+@inner
+def _product(k: int, x: Vector, y: Vector, out: Vector) -> None:
+    """out = x y, all full."""
     for a in range(k):
         for b in range(k):
-            re, im = out[2 * (a * k + b)], out[2 * (a * k + b) + 1]
+            re = im = fill(x, 0.0)
             for c in range(k):
                 i, j = 2 * (a * k + c), 2 * (c * k + b)
                 re += x[i] * y[j] - x[i + 1] * y[j + 1]
@@ -36,34 +76,17 @@ def add_product(k: int, x: Vector, y: Vector, out: Vector) -> None:
 
 
 @inner
-def pack_product(k: int, x: Vector, y: Vector, out: Vector) -> None:
-    """out = the packed Hermitian part of x y."""
-    for a in range(k):
-        re = fill(0.0)
-        for c in range(k):
-            re += x[2 * (a * k + c)] * y[2 * (c * k + a)] - x[2 * (a * k + c) + 1] * y[2 * (c * k + a) + 1]
-        out[a * k + a] = re
-        for b in range(a + 1, k):
-            re, im = fill(0.0), fill(0.0)
-            for c in range(k):
-                i, j, p, q = 2 * (a * k + c), 2 * (c * k + b), 2 * (b * k + c), 2 * (c * k + a)
-                re += x[i] * y[j] - x[i + 1] * y[j + 1] + x[p] * y[q] - x[p + 1] * y[q + 1]
-                im += x[i] * y[j + 1] + x[i + 1] * y[j] - x[p] * y[q + 1] - x[p + 1] * y[q]
-            out[a * k + b], out[b * k + a] = re * _HALF, im * _HALF
-
-
-@inner
 def invert(k: int, m: Vector) -> None:
     """Invert a full positive definite matrix in place, by Gauss-Jordan elimination."""
     for c in range(k):
         scale = 1.0 / m[2 * (c * k + c)]
-        m[2 * (c * k + c)], m[2 * (c * k + c) + 1] = fill(1.0), fill(0.0)
+        m[2 * (c * k + c)], m[2 * (c * k + c) + 1] = 1.0, 0.0
         for j in range(2 * c * k, 2 * (c + 1) * k):
             m[j] *= scale
         for a in range(k):
             if a != c:
                 re, im = m[2 * (a * k + c)], m[2 * (a * k + c) + 1]
-                m[2 * (a * k + c)], m[2 * (a * k + c) + 1] = fill(0.0), fill(0.0)
+                m[2 * (a * k + c)], m[2 * (a * k + c) + 1] = 0.0, 0.0
                 for b in range(k):
                     i, j = 2 * (a * k + b), 2 * (c * k + b)
                     m[i] -= re * m[j] - im * m[j + 1]
@@ -73,9 +96,14 @@ def invert(k: int, m: Vector) -> None:
 @inner
 def is_definite(k: int, base: Vector, direction: Vector, step: Lanes, m: Vector) -> Lanes:
     """1 in the lanes where the packed matrix base + step · direction is positive definite, else 0."""
+    if k == 2:
+        first, last = base[0] + step * direction[0], base[3] + step * direction[3]
+        re, im = base[1] + step * direction[1], base[2] + step * direction[2]
+        return if_less(0.0, first, if_less(re * re + im * im, 2.0 * first * last, 1.0, 0.0), 0.0)
+
     for i in range(k * k):
         m[i] = base[i] + step * direction[i]
-    good = fill(1.0)
+    good = fill(m, 1.0)
     for c in range(k):
         good = if_less(0.0, m[c * k + c], good, 0.0)
         scale = 1.0 / m[c * k + c]

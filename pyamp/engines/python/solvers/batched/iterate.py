@@ -1,4 +1,8 @@
-"""Mehrotra's predictor-corrector method from an infeasible start, in every lane at once."""
+"""Mehrotra's predictor-corrector method from an infeasible start, in every lane at once.
+
+Lanes cannot branch apart. So a condition is a number, 1 or 0 in each lane, and a lane that has ended goes on
+with steps of length zero.
+"""
 
 from __future__ import annotations
 
@@ -6,22 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyamp.engines.python.solvers.batched import newton
+from pyamp.engines.python.solvers.batched import ldl, newton
+from pyamp.engines.python.solvers.batched.compiling import entry, inner
 from pyamp.engines.python.solvers.batched.lanes import (
+    Lanes,
     all_less,
-    entry,
+    allocate,
     fill,
     if_less,
     magnitude,
     shift,
     vector,
 )
-from pyamp.engines.python.solvers.batched.layout import Assembly, Rows
-from pyamp.engines.python.solvers.batched.ldl import Pattern
+from pyamp.engines.python.solvers.batched.layout import Assembly, Layout, Rows
+from pyamp.engines.python.solvers.batched.newton import State
+from pyamp.engines.python.solvers.batched.pattern import Index, Pattern
+from pyamp.engines.python.solvers.batched.settings import Settings
 from pyamp.grid.network import Floats
-
-_ITERATIONS = 80
-_TO_BOUNDARY = 0.95
 
 
 class Goal(NamedTuple):
@@ -32,18 +37,50 @@ class Goal(NamedTuple):
     lower: Floats
     upper: Floats
     gap: float
-    least_centring: float
+    centring: bool
+    """There is no objective: the goal is a feasible point that is far from the cones' boundaries."""
 
 
-class Iterate(NamedTuple):
+class Point(NamedTuple):
+    """The variables, the rows' slacks and the rows' duals."""
+
     x: Floats
     s: Floats
     z: Floats
 
 
-def workspace_rows(rows: Rows, pattern: Pattern) -> int:
-    order = int(rows.cone_order.max(initial=1))
-    return 4 * len(pattern.sign) + 7 * len(rows.offset) + len(pattern.row) + order**4 + 6 * order**2
+class Workspace(NamedTuple):
+    """The memory behind `newton.State` and `ldl.Factor`."""
+
+    by_unknown: Floats
+    by_row: Floats
+    factor: Floats
+    scratch: Floats
+    local_row: Index
+
+    @classmethod
+    def of(cls, layout: Layout, width: int) -> Workspace:
+        unknowns, order = len(layout.pattern.sign), int(layout.rows.cone_order.max(initial=1))
+        return cls(
+            by_unknown=allocate(4 * unknowns, width),
+            by_row=allocate(4 * len(layout.rows.offset), width),
+            factor=allocate(len(layout.pattern.row) + ldl.SCRATCH, width),
+            scratch=allocate(newton.scratch_size(order), width),
+            local_row=np.zeros(unknowns, np.uint32),
+        )
+
+
+class _Measures(NamedTuple):
+    value: Lanes
+    """Of the objective."""
+    bound: Lanes
+    """What the duals prove, by the argument of `ConicProgram.certify`."""
+    slackness: Lanes
+    """z·s, which is value - bound at a point that meets all equations."""
+    drift: Lanes
+    """How far the residuals can move the value."""
+    squared_residual: Lanes
+    """Of the inequalities and cones."""
 
 
 @entry
@@ -51,85 +88,172 @@ def iterate(
     rows: Rows,
     assembly: Assembly,
     pattern: Pattern,
+    settings: Settings,
     goal: Goal,
-    point: Iterate,
+    point: Point,
     best: Floats,
-    workspace: Floats,
-) -> None:
-    """Improve `point` in place, and keep the best dual vector in `best`."""
-    n, m, w = len(pattern.sign), len(rows.offset), vector(workspace)
-    by_row, factor = shift(w, 4 * n), shift(w, 4 * n + 7 * m)
-    x, s, z, best_z, gradient = (
-        vector(point.x),
-        vector(point.s),
-        vector(point.z),
-        vector(best),
-        vector(goal.gradient),
-    )
-    dx, reduced, ds, dz, residual = w, shift(w, n), by_row, shift(by_row, m), shift(by_row, 2 * m)
-    state = newton.State(
-        x, dx, reduced, shift(w, 2 * n), shift(w, 3 * n), s, z, ds, dz, residual,
-        shift(by_row, 3 * m), shift(by_row, 5 * m), factor, shift(factor, len(pattern.row)),
-    )  # fmt: skip
-    degree = float(rows.linear - rows.equalities)
-    for order in rows.cone_order:
-        degree += order
-    active, best_bound, least_error, stalls = fill(1.0), fill(-1e300), fill(1e300), fill(0.0)
+    workspace: Workspace,
+) -> int:
+    """Improve `point` in place, keep the best dual vector in `best`, and return the number of steps."""
+    state, factor = _carve(rows, pattern, point, workspace)
+    best_z, ceiling = vector(best), vector(goal.ceiling)[0]
+    active, caution, stalls = fill(best_z, 1.0), fill(best_z, 1.0), fill(best_z, 0.0)
+    best_bound, least_error = fill(best_z, -np.inf), fill(best_z, np.inf)
 
-    for _ in range(_ITERATIONS):
-        for i in range(m):
-            residual[i] = rows.offset[i] - s[i]
-        newton.multiply(rows, x, residual, residual)
-        for j in range(n):
-            reduced[j] = gradient[j]
-        newton.add_transposed(rows, np.int64(0), -1.0, z, reduced)
-        value, bound, slackness, drift, infeasibility = fill(0.0), fill(0.0), fill(0.0), fill(0.0), fill(0.0)
-        for j in range(n):
-            value += gradient[j] * x[j]
-            bound += reduced[j] * if_less(0.0, reduced[j], goal.lower[j], goal.upper[j])
-        for i in range(m):
-            bound -= z[i] * rows.offset[i]
-            slackness += z[i] * s[i]
-            drift += magnitude(z[i] * residual[i])
-        for i in range(rows.equalities, m):
-            infeasibility += residual[i] * residual[i]
-
-        better = if_less(best_bound, bound, active, 0.0)
+    for steps in range(settings.iterations):
+        now = _measure(rows, goal, state)
+        better = if_less(best_bound, now.bound, active, 0.0)
         if not all_less(better, 0.5):
-            best_bound = if_less(0.5, better, bound, best_bound)
-            for i in range(m):
-                best_z[i] = if_less(0.5, better, z[i], best_z[i])
-        error = magnitude(value - best_bound) + drift
-        stalls = if_less(
-            error, least_error * 0.97, 0.0, if_less(slackness, 0.1 * error, stalls + 1.0, stalls)
-        )
-        least_error = if_less(error, least_error, error, least_error)
-        active = if_less(infeasibility, 1e-12, if_less(error, goal.gap, 0.0, active), active)
-        active = if_less(best_bound, vector(goal.ceiling)[0], if_less(stalls, 6.0, active, 0.0), 0.0)
-        active = if_less(magnitude(bound), 1e100, active, 0.0)
-        if all_less(active, 0.5):
-            return
+            best_bound = if_less(0.5, better, now.bound, best_bound)
+            for i in range(len(rows.offset)):
+                best_z[i] = if_less(0.5, better, state.z[i], best_z[i])
 
-        newton.factorise(rows, assembly, pattern, state)
-        infeasible, primal, dual = not all_less(infeasibility * active, 1e-22), active, active
-        for corrector in range(2):
-            if corrector:
-                predicted = fill(0.0)
-                for i in range(rows.equalities, m):
-                    predicted += (s[i] + primal * ds[i]) * (z[i] + dual * dz[i])
-                ratio, shorter = predicted / slackness, if_less(primal, dual, primal, dual)
-                centring = if_less(ratio, 1.0, ratio * ratio, 1.0)
-                centring = if_less(centring, goal.least_centring, goal.least_centring, centring)
-                newton.aim(
-                    rows, state, centring * slackness / degree, if_less(shorter, 0.2, shorter * 5, 1.0)
-                )
-            newton.direction(rows, pattern, state, infeasible, corrector > 0)
-            share = _TO_BOUNDARY if corrector else 1.0
-            primal = newton.longest_step(rows, s, ds, active / share, state.scratch) * share
-            dual = newton.longest_step(rows, z, dz, active / share, state.scratch) * share
-        active = if_less(0.0, primal + dual, active, 0.0)
-        for j in range(n):
-            x[j] = if_less(0.0, primal, x[j] + primal * dx[j], x[j])
-        for i in range(m):
-            s[i] = if_less(0.0, primal, s[i] + primal * ds[i], s[i])
-            z[i] = if_less(0.0, dual, z[i] + dual * dz[i], z[i])
+        error = magnitude(now.value - best_bound) + now.drift
+        stalls += if_less(now.slackness, settings.stalled_slackness * error, 1.0, 0.0)
+        stalls = if_less(error, settings.progress * least_error, 0.0, stalls)
+        least_error = if_less(error, least_error, error, least_error)
+
+        near_enough = if_less(ceiling, np.inf, settings.share_of_shortfall * (ceiling - best_bound), 0.0)
+        accurate = if_less(error, goal.gap, 1.0, if_less(error, near_enough, 1.0, 0.0))
+        active = if_less(now.squared_residual, settings.feasible**2, active * (1.0 - accurate), active)
+        active = if_less(best_bound, ceiling, active, 0.0)
+        active = if_less(stalls, settings.stalls, active, 0.0)
+        active = if_less(magnitude(now.bound), settings.diverged, active, 0.0)
+        if all_less(active, 0.5):
+            return steps
+
+        newton.assemble(rows, assembly, pattern, state, factor.value, settings, caution)
+        ldl.factorise(pattern, factor, settings)
+        inaccuracy = _find_direction(rows, pattern, settings, goal, state, factor, now, active)
+        usable = if_less(inaccuracy, settings.reject_above * (error + now.slackness), active, 0.0)
+        primal, dual = _step_lengths(rows, settings, state, usable, settings.to_boundary)
+        _move(rows, goal, state, primal, dual)
+
+        caution = if_less(0.0, primal + dual, caution, caution * settings.more_regularisation)
+        stalls += if_less(0.0, primal + dual, 0.0, 1.0)
+    return settings.iterations
+
+
+@inner
+def _carve(rows: Rows, pattern: Pattern, point: Point, workspace: Workspace) -> tuple[State, ldl.Factor]:
+    n, by_unknown = len(pattern.sign), vector(workspace.by_unknown)
+    m, by_row = len(rows.offset), vector(workspace.by_row)
+    state = State(
+        x=vector(point.x),
+        dx=by_unknown,
+        reduced=shift(by_unknown, n),
+        unmet=shift(by_unknown, 2 * n),
+        s=vector(point.s),
+        z=vector(point.z),
+        ds=by_row,
+        dz=shift(by_row, m),
+        residual=shift(by_row, 2 * m),
+        inverse=shift(by_row, 3 * m),
+        scratch=vector(workspace.scratch),
+    )
+    value = vector(workspace.factor)
+    factor = ldl.Factor(value, shift(by_unknown, 3 * n), shift(value, len(pattern.row)), workspace.local_row)
+    return state, factor
+
+
+@inner
+def _measure(rows: Rows, goal: Goal, state: State) -> _Measures:
+    """Set the state's `residual` and `reduced`, and say how good the point is."""
+    x, s, z, reduced, gradient = state.x, state.s, state.z, state.reduced, vector(goal.gradient)
+    value = bound = slackness = drift = squared_residual = fill(x, 0.0)
+    for j in range(len(goal.lower)):
+        reduced[j] = gradient[j]
+    for i in range(len(rows.offset)):
+        residual = newton.row_product(rows, i, x) + rows.offset[i] - s[i]
+        state.residual[i] = residual
+        newton.add_row(rows, i, 0.0 - z[i], reduced)
+        bound -= z[i] * rows.offset[i]
+        slackness += z[i] * s[i]
+        drift += magnitude(z[i] * residual)
+        if i >= rows.equalities:
+            squared_residual += residual * residual
+    for j in range(len(goal.lower)):
+        value += gradient[j] * x[j]
+        bound += reduced[j] * if_less(0.0, reduced[j], goal.lower[j], goal.upper[j])
+    return _Measures(value, bound, slackness, drift, squared_residual)
+
+
+@inner
+def _find_direction(
+    rows: Rows,
+    pattern: Pattern,
+    settings: Settings,
+    goal: Goal,
+    state: State,
+    factor: ldl.Factor,
+    now: _Measures,
+    active: Lanes,
+) -> Lanes:
+    """Set dx, ds and dz. Return about how much their inaccuracy would cost the bound."""
+    infeasible = not all_less(
+        if_less(0.5, active, now.squared_residual, 0.0), settings.negligible_residual**2
+    )
+
+    # The predictor heads straight for the optimum.
+    newton.aim_at_optimum(rows, state)
+    newton.begin_direction(rows, pattern, state, infeasible)
+    newton.correct(rows, pattern, state, factor)
+    primal, dual = _step_lengths(rows, settings, state, active, 1.0)
+    predicted = fill(state.x, 0.0)
+    for i in range(rows.equalities, len(rows.offset)):
+        predicted += (state.s[i] + primal * state.ds[i]) * (state.z[i] + dual * state.dz[i])
+
+    # The less it would gain, the nearer to the central path the corrector stays.
+    remaining = predicted / now.slackness
+    least = settings.least_centring if goal.centring else 0.0
+    centring = if_less(remaining, 1.0, remaining * remaining, 1.0)
+    centring = if_less(centring, least, least, centring)
+    shorter = if_less(primal, dual, primal, dual)
+    trust = if_less(shorter, settings.trusted_step, shorter / settings.trusted_step, 1.0)
+    newton.aim_at_centre(rows, state, centring * now.slackness / rows.degree, trust)
+    newton.begin_direction(rows, pattern, state, infeasible)
+
+    # The first round solves for the corrector. Others refine it, where that is needed and still works.
+    wanted, last = active, fill(state.x, np.inf)
+    for _ in range(1 + settings.refinements):
+        newton.correct(rows, pattern, state, factor)
+        newton.find_unmet(rows, pattern, state)
+        inaccuracy = fill(state.x, 0.0)
+        for j in range(len(goal.lower)):
+            inaccuracy += magnitude(state.unmet[j]) * (0.5 * (goal.upper[j] - goal.lower[j]))
+        wanted = if_less(settings.refine_above * now.slackness, inaccuracy, wanted, 0.0)
+        wanted = if_less(inaccuracy, 0.5 * last, wanted, 0.0)
+        last = inaccuracy
+        if all_less(wanted, 0.5):
+            break
+    return last
+
+
+@inner
+def _step_lengths(
+    rows: Rows, settings: Settings, state: State, moves: Lanes, share: float
+) -> tuple[Lanes, Lanes]:
+    """The primal and the dual step, up to 1, that go a share of the way to the cones' boundaries."""
+    primal = newton.longest_step(rows, state.s, state.ds, moves / share, state.scratch, settings)
+    dual = newton.longest_step(rows, state.z, state.dz, moves / share, state.scratch, settings)
+    return primal * share, dual * share
+
+
+@inner
+def _move(rows: Rows, goal: Goal, state: State, primal: Lanes, dual: Lanes) -> None:
+    """Take the step. Where its length is zero, the direction may be NaN."""
+    x, s, z = state.x, state.s, state.z
+    for j in range(len(goal.lower)):
+        x[j] = if_less(0.0, primal, x[j] + primal * state.dx[j], x[j])
+    slackness = fill(x, 0.0)
+    for i in range(len(rows.offset)):
+        if i >= rows.equalities:
+            s[i] = if_less(0.0, primal, s[i] + primal * state.ds[i], s[i])
+        z[i] = if_less(0.0, dual, z[i] + dual * state.dz[i], z[i])
+        slackness += s[i] * z[i]
+
+    # Without an objective the duals have no scale. Left to shrink, they would drown in the regularisation.
+    if goal.centring:
+        scale = 1.0 / slackness
+        for i in range(len(rows.offset)):
+            z[i] *= scale

@@ -1,82 +1,105 @@
-"""A Numba type for `WIDTH` floats that are operated on together, and pointers to arrays of them."""
+"""Numba types for floats that are operated on together, and pointers to arrays of them.
+
+The method is written once, and compiled for two kinds of number: `WIDTH` floats, one for each of as many
+problems, and a plain float for a single problem. The arrays that it is given decide which.
+"""
 
 from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.core.typeconv import Conversion
+from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
 from pyamp.grid.network import Floats
 
 WIDTH = 8
+"""Floats in the widest vector registers of today, and in a line of the processor's cache."""
+
+STRIP = 4 * WIDTH
+"""Floats in a strip: consecutive entries of a vector, which dense kernels hold in registers."""
 
 Lanes = Any
 """One float for each problem. It has + - * / with itself and with floats."""
 Vector = Any
 """A pointer to consecutive `Lanes`. Indexing is not checked."""
 
-F = TypeVar("F", bound=Callable[..., Any])
-_BYTES = 8 * WIDTH
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_FLOAT_BYTES = 8
 
 
-def inner(function: F) -> F:
-    """Compile a function that only other compiled functions call."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(F, numba.njit(error_model="numpy", **options)(function))
+def allocate(rows: int, width: int) -> Floats:
+    """Zeros for `vector`, aligned as it requires: a column for each lane, or a flat array for one lane."""
+    raw = np.zeros(rows * width + WIDTH)
+    skip = -(raw.ctypes.data // _FLOAT_BYTES) % WIDTH
+    aligned = raw[skip : skip + rows * width]
+    return aligned if width == 1 else aligned.reshape(rows, width)
 
 
-def entry(function: F) -> F:
-    """Compile a function that Python calls, and keep the machine code on disk if there is a place for it."""
-    try:
-        return cast(F, numba.njit(error_model="numpy", nogil=True, cache=True)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(error_model="numpy", nogil=True)(function))
+class _Floats(types.Type):  # type: ignore[misc]
+    """Numba's type for `count` floats. A plain number converts to it by being repeated."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"Floats{count}")
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Number) else None
 
 
-def allocate(rows: int) -> Floats:
-    """Zeros with one column for each lane, aligned as `vector` requires."""
-    raw = np.zeros((rows + 1) * WIDTH)
-    skip = -raw.ctypes.data % _BYTES // 8
-    return raw[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+def _count(kind: Any) -> int:
+    return kind.count if isinstance(kind, _Floats) else 1
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+def _widest(*kinds: Any) -> Any:
+    return max((types.float64, *kinds), key=_count)
 
 
-_lanes = _LanesType()
-_pointer = types.CPointer(_lanes)
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+def _llvm_type(kind: Any) -> Any:
+    return ir.VectorType(ir.DoubleType(), kind.count) if isinstance(kind, _Floats) else ir.DoubleType()
 
 
-def _widen(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The arguments of a call, with each number repeated in every lane."""
-    result, first = [], ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
-    for kind, value in zip(signature.args, values, strict=True):
-        if kind != _lanes:
-            number = context.cast(builder, value, kind, types.float64)
-            one = builder.insert_element(ir.Constant(_VECTOR, None), number, ir.IntType(32)(0))
-            value = builder.shuffle_vector(one, one, first)
-        result.append(value)
-    return result
+register_model(_Floats)(lambda manager, kind: models.PrimitiveModel(manager, kind, _llvm_type(kind)))
+
+
+@lower_cast(types.Number, _Floats)  # type: ignore[untyped-decorator]
+def _repeat(context: Any, builder: Any, kind: Any, wider: Any, value: Any) -> Any:
+    """The value, repeated until it fills the wider type."""
+    if not isinstance(kind, _Floats):
+        value = context.cast(builder, value, kind, types.float64)
+        if not isinstance(wider, _Floats):
+            return value
+        value = builder.insert_element(ir.Constant(_llvm_type(wider), None), value, ir.IntType(32)(0))
+    sources = [lane % _count(kind) for lane in range(wider.count)]
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), wider.count), sources)
+    return builder.shuffle_vector(value, value, mask)
+
+
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Code for an operation, from a function that emits it for arguments of one width."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        widest = _widest(*signature.args)
+        widened = [
+            value if kind == widest else _repeat(context, builder, kind, widest, value)
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        return emit(builder, *widened)
+
+    return lower
 
 
 def _define(function: Any, instruction: str) -> None:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(
-            *_widen(context, builder, signature, values), flags=("contract",)
-        )
+    def result(a: Any, b: Any) -> Any:
+        return _widest(a, b) if _count(a) > 1 or _count(b) > 1 else None
 
-    type_callable(function)(lambda context: lambda a, b: _lanes if _lanes in (a, b) else None)
-    for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+    type_callable(function)(lambda context: result)
+    lower = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+    for kinds in ((_Floats, _Floats), (_Floats, types.Number), (types.Number, _Floats)):
         lower_builtin(function, *kinds)(lower)
 
 
@@ -85,56 +108,79 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define(getattr(operator, "i" + _name), _instruction)
 
 
-def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda context, builder, signature, values: emit(
-        builder, *_widen(context, builder, signature, values)
-    )
+def _fill(_: Any, like: Any, number: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _repeat(context, builder, number, like.dtype, values[1])
 
-
-def _llvm(builder: Any, name: str, result: Any, value: Any) -> Any:
-    kind = ir.FunctionType(result, [value.type])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
-
-
-def _fill(_: Any, number: Any) -> Any:
-    return _lanes(number), _lanewise(lambda builder, value: value)
+    return like.dtype(like, number), emit
 
 
 def _if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def emit(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
-    return _lanes(a, b, then, otherwise), _lanewise(emit)
+    return _widest(a, b, then, otherwise)(a, b, then, otherwise), _lanewise(emit)
 
 
 def _all_less(_: Any, a: Any, b: Any) -> Any:
+    bits = ir.IntType(_count(_widest(a, b)))
+
     def emit(builder: Any, a: Any, b: Any) -> Any:
-        mask = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
-        return builder.icmp_signed("==", mask, ir.IntType(WIDTH)(-1))
+        mask = builder.bitcast(builder.fcmp_ordered("<", a, b), bits)
+        return builder.icmp_signed("==", mask, bits(-1))
 
     return types.boolean(a, b), _lanewise(emit)
 
 
 def _magnitude(_: Any, a: Any) -> Any:
-    return _lanes(a), _lanewise(lambda builder, a: _llvm(builder, f"llvm.fabs.v{WIDTH}f64", _VECTOR, a))
+    name = f"llvm.fabs.v{a.count}f64" if isinstance(a, _Floats) else "llvm.fabs.f64"
+
+    def emit(builder: Any, a: Any) -> Any:
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(a.type, [a.type]), name)
+        return builder.call(function, [a])
+
+    return a(a), _lanewise(emit)
 
 
 def _vector(_: Any, array: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        return builder.bitcast(data, context.get_value_type(_pointer))
+    pointer = types.CPointer(types.float64 if array.ndim == 1 else _Floats(WIDTH))
 
-    return _pointer(array), emit
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.bitcast(data, context.get_value_type(pointer))
+
+    return pointer(array), emit
 
 
 def _shift(_: Any, pointer: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.gep(values[0], [values[1]], source_etype=_VECTOR)
+        return builder.gep(values[0], [values[1]], source_etype=_llvm_type(pointer.dtype))
 
-    return _pointer(pointer, types.intp), emit
+    return pointer(pointer, types.intp), emit
 
 
-fill: Callable[[float], Lanes] = intrinsic(_fill)
+def _strip_length(_: Any, pointer: Any) -> Any:
+    return types.intp(pointer), lambda *_: ir.IntType(64)(STRIP // _count(pointer.dtype))
+
+
+def _load_strip(_: Any, pointer: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        strip = _llvm_type(_Floats(STRIP))
+        return builder.load(builder.bitcast(values[0], strip.as_pointer()), align=_FLOAT_BYTES, typ=strip)
+
+    return _Floats(STRIP)(pointer), emit
+
+
+def _store_strip(_: Any, pointer: Any, strip: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[1], builder.bitcast(values[0], values[1].type.as_pointer()), align=_FLOAT_BYTES)
+        return context.get_dummy_value()
+
+    return types.none(pointer, strip), emit
+
+
+fill: Callable[[Vector, float], Lanes] = intrinsic(_fill)
+"""The number, in as many lanes as the vector has."""
 if_less: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = intrinsic(_if_less)
 """`then` in the lanes where a < b; `otherwise` in the rest, and where either is NaN."""
 all_less: Callable[[Lanes, Lanes], bool] = intrinsic(_all_less)
@@ -142,3 +188,8 @@ magnitude: Callable[[Lanes], Lanes] = intrinsic(_magnitude)
 vector: Callable[[Floats], Vector] = intrinsic(_vector)
 """A pointer to the rows of an array from `allocate`."""
 shift: Callable[[Vector, int], Vector] = intrinsic(_shift)
+strip_length: Callable[[Vector], int] = intrinsic(_strip_length)
+"""How many entries of the vector make a strip."""
+load_strip: Callable[[Vector], Any] = intrinsic(_load_strip)
+"""The strip that begins at a pointer. Multiplying it by `Lanes` multiplies each of its entries."""
+store_strip: Callable[[Vector, Any], None] = intrinsic(_store_strip)

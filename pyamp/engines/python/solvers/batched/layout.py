@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from pyamp.engines.python.solvers.batched.lanes import entry
-from pyamp.engines.python.solvers.batched.ldl import Index, Pattern, walk_rows
+from pyamp.engines.python.solvers.batched.compiling import entry
+from pyamp.engines.python.solvers.batched.pattern import Index, Pattern, analyse, as_index
 from pyamp.engines.python.solvers.conic import ConicProgram
 from pyamp.grid.network import Floats, Ints
+
+_HALF = math.sqrt(0.5)
+_TO_ORDER_TWO = np.array([[_HALF, _HALF, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [_HALF, -_HALF, 0, 0]])
+"""‖(a, b, c)‖ ≤ t says that [t + a, b + ic; b - ic, t - a] is semidefinite. This packs it, over √2."""
 
 
 class Rows(NamedTuple):
@@ -24,93 +27,150 @@ class Rows(NamedTuple):
     offset: Floats
     equalities: int
     linear: int
+    """The number of equalities and inequalities together."""
     multiplier: Index
     """The position of each equality's multiplier."""
     cone_start: Index
     cone_order: Index
+    degree: int
+    """The number of inequalities plus the orders of the cones: z·s is the sum of so many products."""
 
 
 class Assembly(NamedTuple):
     """Each cone's rows, column by column, and the place in the factor of every term of the Newton system."""
 
     cone_columns: Index
+    """The first of each cone's columns, which are those of the variables in it."""
     start: Index
+    """The first of each column's entries."""
     row: Index
+    """Counted from the cone's first."""
     value: Floats
     place: Index
+    """For each entry of an equality, and then for each pair of variables in an inequality or in a cone."""
 
 
 class Layout:
     def __init__(self, program: ConicProgram) -> None:
         self.to_hermitian, orders = _as_hermitian(program)
         matrix = sparse.csr_array(self.to_hermitian @ program.matrix)
-        equalities, linear = program.cones[0].count, program.cones[0].count + program.cones[1].count
-        cone_start = linear + np.cumsum(np.r_[0, orders**2])
-        columns, size = matrix.shape[1], matrix.shape[1] + equalities
+        height, variables = matrix.shape
+        equalities = program.cones[0].count
+        linear = equalities + program.cones[1].count
 
-        # A group is a set of unknowns that one inequality or cone couples.
-        row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        group = np.r_[np.arange(linear), linear + np.repeat(np.arange(len(orders)), orders**2)][row]
-        split = matrix.indptr[equalities]
-        entries = np.ones(matrix.nnz - split), (group[split:], matrix.indices[split:])
-        groups = sparse.csr_array(entries, shape=(linear + len(orders), size))
-        entries = np.ones(split), (columns + row[:split], matrix.indices[:split])
-        balance = sparse.csr_array(entries, shape=(size, size))
-        system = sparse.csr_array(groups.T @ groups + balance + balance.T)
-        position, self.pattern = _analyse(system, columns, balance)
-        self.position = position[:columns]
+        position, self.pattern = analyse(_newton_pattern(matrix, equalities, linear, orders), variables)
+        self.position = position[:variables]
+        """Of each of the program's variables, in the Newton system."""
 
-        matrix = sparse.csr_array(
-            (matrix.data, position[matrix.indices], matrix.indptr), (matrix.shape[0], size)
-        )
+        entries = matrix.data, position[matrix.indices], matrix.indptr
+        matrix = sparse.csr_array(entries, shape=(height, len(position)))
         matrix.sort_indices()
         self.rows = Rows(
-            _index(matrix.indptr),
-            _index(matrix.indices),
-            matrix.data,
-            self.to_hermitian @ program.offset,
-            equalities,
-            linear,
-            _index(position[columns:]),
-            _index(cone_start),
-            _index(orders),
+            start=as_index(matrix.indptr),
+            column=as_index(matrix.indices),
+            value=matrix.data,
+            offset=self.to_hermitian @ program.offset,
+            equalities=equalities,
+            linear=linear,
+            multiplier=as_index(position[variables:]),
+            cone_start=as_index(linear + np.cumsum(np.r_[0, orders**2])),
+            cone_order=as_index(orders),
+            degree=int(linear - equalities + orders.sum()),
         )
-        self.assembly = self._assembly(row, group)
+        self.assembly = _assembly(self.rows, self.pattern)
 
-    def _assembly(self, row: Ints, group: Ints) -> Assembly:
-        rows, size = self.rows, len(self.pattern.sign)
-        first = int(rows.start[rows.linear])
-        cone = group[first:] - rows.linear
-        key = cone * size + rows.column[first:]
-        order = np.argsort(key, kind="stable")
-        unique, start = np.unique(key[order], return_index=True)
-        cone_columns = np.searchsorted(unique, np.arange(len(rows.cone_order) + 1) * size)
-        local = (row[first:] - rows.cone_start[cone])[order]
+        self.identity = np.zeros(height)
+        """1 for each inequality, and the identity matrix for each cone."""
+        self.identity[equalities:linear] = 1.0
+        for order in np.unique(orders).tolist():
+            starts = self.rows.cone_start[:-1][orders == order]
+            self.identity[starts[:, None] + np.arange(order) * (order + 1)] = 1.0
 
-        head, split = (
-            rows.column[: rows.start[rows.equalities]],
-            rows.start[rows.equalities : rows.linear + 1],
-        )
-        partner = rows.multiplier[row[: len(head)]]
-        ends = np.column_stack((np.minimum(head, partner), np.maximum(head, partner))).ravel()
-        members = np.concatenate((ends, rows.column[len(head) : first], unique % size))
-        bounds = np.r_[np.arange(0, len(ends), 2), split[:-1] + len(head), cone_columns + first + len(head)]
-        counts = np.diff(bounds)
-        place = np.empty(int((counts * (counts + 1) // 2).sum()), np.uint32)
-        _locate(_index(bounds), _index(members), self.pattern.start, self.pattern.row, place)
-        place = np.concatenate((place[1 : 3 * len(head) : 3], place[3 * len(head) :]))
-        return Assembly(
-            _index(cone_columns),
-            _index(np.r_[start, len(key)]),
-            _index(local),
-            rows.value[first:][order],
-            place,
-        )
+
+def _as_hermitian(program: ConicProgram) -> tuple[sparse.csr_array, Ints]:
+    """The isometry that makes every cone a Hermitian one, and the orders of those."""
+    rows, columns, values, orders = [], [], [], [np.zeros(0, np.int64)]
+    source = target = 0
+    for cones in program.cones:
+        if cones.kind == "second-order":
+            assert cones.rows <= len(_TO_ORDER_TWO)
+            block = _TO_ORDER_TWO[:, : cones.rows]
+        else:
+            block = np.eye(cones.rows)
+        if cones.kind in ("second-order", "hermitian"):
+            orders.append(np.full(cones.count, math.isqrt(len(block))))
+
+        each, (i, j) = np.arange(cones.count)[:, None], np.nonzero(block)
+        rows.append((target + each * len(block) + i).ravel())
+        columns.append((source + each * cones.rows + j).ravel())
+        values.append(np.tile(block[i, j], cones.count))
+        source += cones.count * cones.rows
+        target += cones.count * len(block)
+    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+    return sparse.csr_array(entries, shape=(target, source)), np.concatenate(orders)
+
+
+def _owners(counts: Ints | Index) -> Ints:
+    """For consecutive runs of the given lengths, the run that each item is in."""
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def _newton_pattern(matrix: sparse.csr_array, equalities: int, linear: int, orders: Ints) -> sparse.csr_array:
+    """Where the Newton system has entries. Its unknowns are the variables, then the multipliers."""
+    variables = matrix.shape[1]
+    size = variables + equalities
+    row, column = _owners(np.diff(matrix.indptr)), matrix.indices
+    split = matrix.indptr[equalities]
+
+    # An equality couples its multiplier to each of its variables.
+    ties = sparse.csr_array((np.ones(split), (variables + row[:split], column[:split])), shape=(size, size))
+
+    # An inequality or a cone couples all of its variables to each other.
+    constraint = np.r_[np.arange(linear), linear + _owners(orders**2)][row]
+    entries = np.ones(matrix.nnz - split), (constraint[split:], column[split:])
+    members = sparse.csr_array(entries, shape=(linear + len(orders), size))
+    return sparse.csr_array(members.T @ members + ties + ties.T)
+
+
+def _assembly(rows: Rows, pattern: Pattern) -> Assembly:
+    size, row = len(pattern.sign), _owners(np.diff(rows.start))
+    equality_end, linear_end = int(rows.start[rows.equalities]), int(rows.start[rows.linear])
+
+    # Sort the entries of the cones by cone, and then by column.
+    cone = _owners(rows.cone_order**2)[row[linear_end:] - rows.linear]
+    local_row = row[linear_end:] - rows.cone_start[cone]
+    key = cone * size + rows.column[linear_end:]
+    order = np.argsort(key, kind="stable")
+    column_start = np.flatnonzero(np.diff(key[order], prepend=-1))
+    column_cone, column_variable = np.divmod(key[order][column_start], size)
+    cone_columns = np.searchsorted(column_cone, np.arange(len(rows.cone_order) + 1))
+
+    # Of the three pairs among a variable and a multiplier, the middle one is off the diagonal.
+    ties = np.sort(np.column_stack((rows.column[:equality_end], rows.multiplier[row[:equality_end]])))
+    places = (
+        _places(pattern, np.arange(0, ties.size + 1, 2), ties.ravel())[1::3],
+        _places(pattern, rows.start[rows.equalities : rows.linear + 1], rows.column),
+        _places(pattern, cone_columns, column_variable),
+    )
+    return Assembly(
+        cone_columns=as_index(cone_columns),
+        start=as_index(np.r_[column_start, len(key)]),
+        row=as_index(local_row[order]),
+        value=rows.value[linear_end:][order],
+        place=np.concatenate(places),
+    )
+
+
+def _places(pattern: Pattern, bounds: Ints | Index, members: Ints | Index) -> Index:
+    """The place in the factor of each pair a ≤ b of ascending `members` between consecutive `bounds`."""
+    counts = np.diff(bounds).astype(np.int64)
+    place = np.empty((counts * (counts + 1) // 2).sum(), np.uint32)
+    _locate(as_index(bounds), as_index(members), pattern.start, pattern.row, place)
+    return place
 
 
 @entry
 def _locate(bounds: Index, members: Index, start: Index, row: Index, place: Index) -> None:
-    """The place in the factor of each pair a ≤ b within each ascending group of members."""
     found = 0
     for group in range(len(bounds) - 1):
         for a in range(bounds[group], bounds[group + 1]):
@@ -120,75 +180,3 @@ def _locate(bounds: Index, members: Index, start: Index, row: Index, place: Inde
                     p += 1
                 place[found] = p
                 found += 1
-
-
-def _index(array: Any) -> Index:
-    return np.ascontiguousarray(array, np.uint32)
-
-
-def _as_hermitian(program: ConicProgram) -> tuple[sparse.csr_array, Ints]:
-    """The isometry that turns second-order cones of up to four rows into Hermitian cones of order two."""
-    half = math.sqrt(0.5)
-    turn = np.array([[half, half, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [half, -half, 0, 0]])
-    rows, columns, values, orders, source, target = [], [], [], [np.zeros(0, np.int64)], 0, 0
-    for cones in program.cones:
-        each, size = np.arange(cones.count)[:, None], cones.rows
-        if cones.kind == "second-order":
-            assert cones.rows <= 4
-            (i, j), size = np.nonzero(turn[:, : cones.rows]), 4
-            values.append(np.tile(turn[i, j], cones.count))
-        else:
-            i = j = np.arange(size)
-            values.append(np.ones(size * cones.count))
-        if cones.kind in ("second-order", "hermitian"):
-            orders.append(np.full(cones.count, math.isqrt(size)))
-        rows.append((target + each * size + i).ravel())
-        columns.append((source + each * cones.rows + j).ravel())
-        source, target = source + cones.count * cones.rows, target + cones.count * size
-    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csr_array(entries, shape=(target, source)), np.concatenate(orders)
-
-
-_last: dict[bytes, tuple[Ints, Pattern]] = {}
-
-
-def _analyse(system: sparse.csr_array, columns: int, balance: sparse.csr_array) -> tuple[Ints, Pattern]:
-    """An elimination order and the pattern of its factor. Successive models mostly have the same one."""
-    system.sort_indices()
-    key = system.indptr.tobytes() + system.indices.tobytes() + columns.to_bytes(8)
-    if key in _last:
-        return _last[key]
-    size = system.shape[0]
-    dominant = sparse.csc_array(system + sparse.diags_array(system.sum(axis=0) + 1.0))
-    options = {"SymmetricMode": True}
-    rank = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).perm_c.astype(float)
-    # A multiplier has no pivot of its own until one of its variables has been eliminated.
-    first = np.full(size, np.inf)
-    np.minimum.at(first, np.repeat(np.arange(size), np.diff(balance.indptr)), rank[balance.indices] + 0.5)
-    rank = np.where(np.isfinite(first), np.maximum(rank, first), rank)
-    order = np.argsort(rank, kind="stable")
-    position = np.argsort(order)
-
-    permuted = system[order]
-    start, column = _index(permuted.indptr), _index(position[permuted.indices])
-    parent, mark, count = np.zeros((3, size), np.uint32)
-    walk_rows(start, column, parent, mark, count, count[:0])
-    factor_start = _index(np.r_[0, np.cumsum(count)])
-    row = np.empty(factor_start[-1], np.uint32)
-    walk_rows(start, column, parent, mark, factor_start[:-1].copy(), row)
-    owner = np.repeat(np.arange(size), count)
-    left = np.flatnonzero(row != owner)
-    left = left[np.argsort(row[left], kind="stable")]
-    left_start = np.searchsorted(row[left], np.arange(size + 1))
-    pattern = Pattern(
-        factor_start,
-        row,
-        _index(left_start),
-        _index(owner[left]),
-        _index(left),
-        np.where(order < columns, 1.0, -1.0),
-    )
-    if len(_last) >= 4:
-        _last.clear()
-    _last[key] = position, pattern
-    return position, pattern
