@@ -6,17 +6,22 @@ import difflib
 import math
 import numbers
 import os
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any, Protocol
 
 from pyamp.errors import OptionError
 
 RELAXATIONS = {"python": ("soc", "qc-rmc", "qc-conv", "sdp"), "julia": ("soc", "qc-rmc", "qc-conv")}
 MIP_SOLVERS = {"python": ("scip", "gurobi"), "julia": ("gurobi", "highs")}
 METHODS = ("auto", "amp")
+OBJECTIVES = ("cost", "losses")
 CONVENTIONS = ("format", "powermodels")
 FLOW_LIMITS = ("format", "power", "current")
+
+READING = ("angle_limit", "conventions", "flow_limit")
+ADDED_SETTINGS = ("objective", "conventions", "flow_limit")
+"""The settings that logs of format 1 do not have."""
 
 Check = Callable[[str, Any], Any]
 """Takes an option's name and value; returns the value in its plain form or raises `OptionError`."""
@@ -68,6 +73,13 @@ def _is_run(value: Any) -> bool:
     return _is_path(value) or hasattr(value, "events")
 
 
+class PastRun(Protocol):
+    """A `Result`, which lies in a layer above this one."""
+
+    @property
+    def events(self) -> Sequence[Any]: ...
+
+
 def _is_scheduler(value: Any) -> bool:
     return bool(value) if isinstance(value, str) else hasattr(value, "scheduler_info")
 
@@ -77,6 +89,11 @@ _SWITCH = _accept("True or False", lambda v: isinstance(v, bool))
 
 def _option(default: Any, check: Check, parse: type, text: str) -> Any:
     return field(default=default, metadata={"check": check, "parse": parse, "help": text})
+
+
+def _one_of(known: Sequence[str], text: str) -> Any:
+    """An option whose default is the first of its choices."""
+    return _option(known[0], lambda name, value: choose(name, value, known), str, text)
 
 
 @dataclass(frozen=True)
@@ -138,6 +155,14 @@ class Settings:
         float,
         "degrees assumed where a branch has no angle limit below 90",
     )
+    _: KW_ONLY
+    objective: str = _one_of(OBJECTIVES, "what to minimise: cost, in $/h, or losses, in MW")
+    conventions: str = _one_of(
+        CONVENTIONS, "whose reading of the file counts: that of its format's owner (format), or powermodels"
+    )
+    flow_limit: str = _one_of(
+        FLOW_LIMITS, "what branch ratings limit: apparent power, current, or what the file's format says"
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -150,7 +175,11 @@ class Settings:
     def settings(self) -> dict[str, Any]:
         """The options that shape the answer. A resumed run inherits them."""
         names = ("engine", "method", "gap", "alpha", "delta", "partition_angles", "mip_solver", "angle_limit")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, *ADDED_SETTINGS)}
+
+    def reading(self) -> dict[str, Any]:
+        """The options of `read_case`."""
+        return {name: getattr(self, name) for name in READING}
 
 
 @dataclass(frozen=True)
@@ -161,10 +190,17 @@ class Options(Settings):
         None, _accept("a file's path", _is_path), str, "an HDF5 file that keeps every round"
     )
     overwrite: bool = _option(False, _SWITCH, bool, "replace the log if it exists")
-    resume: Any = _option(
+    resume: str | os.PathLike[str] | PastRun | None = _option(
         None, _accept("a log's path or a Result", _is_run), str, "go on from this log, and add to it"
     )
     progress: bool = _option(False, _SWITCH, bool, "show the stage, bounds and gap on standard error")
+    _: KW_ONLY
+    start: str | os.PathLike[str] | PastRun | None = _option(
+        None,
+        _accept("'case', a Result or a log's path", _is_run),
+        str,
+        "where the first local solve begins: case (its own set points), or a run's log",
+    )
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Options:

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 from pyamp.cli.parser import CASE_HELP, add_options
 from pyamp.cli.report import add_json_flag, print_json, print_result
 from pyamp.errors import InputError, OptionError
-from pyamp.options import Options
+from pyamp.options import READING, Options
 from pyamp.results.text import aligned, printable
 
 if TYPE_CHECKING:
     from pyamp.cli.parser import Commands
     from pyamp.grid.network import Network
 
-_NOT_FOR_READING = [option.name for option in fields(Options) if option.name != "angle_limit"]
+_NOT_FOR_READING = [option.name for option in fields(Options) if option.name not in READING]
 
 
 def register(commands: Commands) -> None:
@@ -51,8 +51,8 @@ def register(commands: Commands) -> None:
 def _read(args: argparse.Namespace) -> Network:
     from pyamp.formats import read_case
 
-    options = Options(angle_limit=args.angle_limit) if "angle_limit" in args else Options()
-    return read_case(args.case, angle_limit=options.angle_limit)
+    options = Options(**{name: getattr(args, name) for name in READING if name in args})
+    return read_case(args.case, **options.reading())
 
 
 def _info(args: argparse.Namespace) -> int:
@@ -71,7 +71,8 @@ def _info(args: argparse.Namespace) -> int:
     mw, mvar = base * float(network.bus.pd.sum()), base * float(network.bus.qd.sum())
     if args.json:
         loads = {"base_mva": base, "load_mw": mw, "load_mvar": mvar}
-        print_json({"case": network.name, **sizes, **loads, "notices": list(network.notices)})
+        words = {"notices": list(network.notices), "left_out": list(network.left_out)}
+        print_json({"case": network.name, **sizes, **loads, **words})
         return 0
     rows = [(name, str(size)) for name, size in sizes.items() if size or name != "dclines"]
     rows += [("load", f"{mw:.2f} MW, {mvar:.2f} MVAr"), ("base", f"{base:g} MVA")]
@@ -95,14 +96,12 @@ def _convert(args: argparse.Namespace) -> int:
 
     if os.path.lexists(args.target) and not args.overwrite:
         raise InputError(f"{args.target} exists; give --overwrite to replace it")
-    dispatch = box = None
+    dispatch, box, objective = None, None, "cost"
     if is_log(args.case):
-        if "angle_limit" in args:
-            raise OptionError(
-                f"{args.case} is a run's log, whose angle limits are settled; drop --angle-limit"
-            )
+        for flag in (name.replace("_", "-") for name in READING if name in args):
+            raise OptionError(f"{args.case} is a run's log, whose network is settled; drop --{flag}")
         run = load_run(args.case)
-        network = run.network
+        network, objective = run.network, run.options.objective
         if args.solution and (dispatch := run.dispatch) is None:
             raise InputError(f"{args.case} holds no dispatch: its status is {run.status}")
         if args.bounds and ((box := run.state.box) is None or run.status == "infeasible"):
@@ -113,7 +112,7 @@ def _convert(args: argparse.Namespace) -> int:
             raise OptionError(
                 f"--solution and --bounds need a run's log as SOURCE, and {args.case} is a network"
             )
-    write_case(network, args.target, dispatch=dispatch, box=box)
+    write_case(network, args.target, dispatch=dispatch, box=box, objective=objective)
     for notice in network.notices:
         print(f"pyamp: notice: {printable(notice)}", file=sys.stderr)
     return 0

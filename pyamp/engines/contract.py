@@ -62,7 +62,7 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One call of the API."""
+    """One call of the API. Its network comes from `posing.pose`."""
 
     network: Network
     task: Task
@@ -96,6 +96,8 @@ class Tracker:
     ) -> None:
         self.network = network
         self.state = start or Event()
+        self.first_start: Dispatch | None = None
+        """Where the first local solve begins, if the user said so. It need not be feasible."""
         self.notices: list[str] = []
         self._listeners = list(listeners)
         self._began = time.monotonic() if began is None else began

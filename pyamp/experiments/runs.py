@@ -15,13 +15,14 @@ from typing import Any
 
 from pyamp.engines.contract import Task
 from pyamp.errors import InputError, PyampError, UnavailableError
-from pyamp.formats import Case, read_case
+from pyamp.formats import Case
 from pyamp.grid.fingerprint import fingerprint
 from pyamp.grid.network import Network
-from pyamp.options import Options
+from pyamp.options import ADDED_SETTINGS, Options
 from pyamp.results.log.reader import load_run
 from pyamp.results.result import Result
 from pyamp.results.text import percent, printable
+from pyamp.runs import starting
 from pyamp.runs.interrupts import Interrupts
 from pyamp.runs.run import run_task
 from pyamp.workers import Done, Executor, Shared, WorkerDied, open_executor
@@ -126,7 +127,7 @@ class _Queue:
         if isinstance(case, str | os.PathLike) and os.path.exists(case):
             case = os.path.abspath(case)  # the worker's folder may be another
         try:
-            self._executor.submit(run, _read, Shared(case), run.options.angle_limit)
+            self._executor.submit(run, starting.read, Shared(case), replace(run.options, start=None))
         except Exception as error:  # it cannot be pickled
             self._end(run, error=error)
 
@@ -157,6 +158,7 @@ class _Queue:
         self._twins[run.log] = [run]
         limit = run.options.time_limit and run.options.time_limit + run.seconds_before
         keywords = run.options.settings() | {"log": run.log, "workers": self._cores, "time_limit": limit}
+        keywords["start"] = run.options.start
         start = run.after and run.after.log
         self._executor.submit(run, _solve, Shared(network), run.task, run.relaxation, keywords, start)
 
@@ -176,14 +178,10 @@ class _Queue:
 def _log_name(run: Run, network: Network) -> str:
     """A name that changes with the network's numbers, and with any setting that shapes the answer."""
     start = run.after and run.after.log and run.after.log.name
-    identity = (
-        fingerprint(network),
-        run.task,
-        run.relaxation,
-        run.options.settings(),
-        run.options.time_limit,
-        start,
-    )
+    # Left at its default, a newer setting is passed over, so that the logs of an earlier release are found.
+    default = Options().settings()
+    settings = {k: v for k, v in run.options.settings().items() if k not in ADDED_SETTINGS or v != default[k]}
+    identity = (fingerprint(network), run.task, run.relaxation, settings, run.options.time_limit, start)
     words = re.sub(r"[^\w=-]+", "_", f"{network.name}-{run.label}", flags=re.ASCII).lstrip("-")
     return f"{words[:_FILE_NAME_LENGTH]}-{hashlib.sha256(repr(identity).encode()).hexdigest()[:10]}.h5"
 
@@ -198,10 +196,6 @@ def _salvage(run: Run) -> None:
 def _slim(result: Result) -> Result:
     last = tuple(replace(event, search={}) for event in result.events[-1:])
     return replace(result, events=last, network=replace(result.network, source=None))
-
-
-def _read(case: Case, angle_limit: float) -> Network:
-    return read_case(case, angle_limit=angle_limit)
 
 
 def _solve(

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pyamp.formats.checks.assemble import FIELDS
+from pyamp.formats.checks.branches import negligible
 from pyamp.formats.checks.costs import cost_rows, costs_in_mw
+from pyamp.formats.checks.generators import capability
+from pyamp.formats.report import Notes
 from pyamp.formats.schema import (
     BUS_COLUMNS,
     DEFAULTS,
@@ -24,9 +28,12 @@ from pyamp.formats.schema import (
     with_columns,
 )
 from pyamp.grid.network import Floats, Ints, Network, Source, Table
+from pyamp.grid.topology import islands
 
 Columns = dict[str, Floats | Ints]
-_DEMANDS = {"load": ("pd", "qd"), "shunt": ("gs", "bs")}
+DEMANDS = {"load": ("pd", "qd"), "shunt": ("gs", "bs")}
+_FAR_OFF = 1e9
+"""Where the missing side of a capability curve is put, in p.u., since the formats need both."""
 
 
 def own_columns(network: Network) -> dict[str, Columns]:
@@ -41,9 +48,14 @@ def own_columns(network: Network) -> dict[str, Columns]:
     tables["gen"]["gen_bus"] = bus.id[gen.bus]
     tables["branch"] |= {"f_bus": bus.id[branch.fr], "t_bus": bus.id[branch.to]}
     tables["branch"]["rate_a"] = np.where(np.isinf(branch.rate), 0.0, branch.rate)
+    if network.reading.uses_current_limits:
+        current = np.minimum(branch.current_fr, branch.current_to)
+        tables["branch"]["c_rating_a"] = np.where(np.isinf(current), 0.0, current)
+    if not network.reading.as_powermodels:
+        tables["gen"]["q_per_p"] = gen.q_per_p
     tables["branch"]["transformer"] = ((branch.tap != 1) | (branch.shift != 0)).astype(np.int64)
     tables["dcline"] |= {"f_bus": bus.id[dcline.fr], "t_bus": bus.id[dcline.to]}
-    for kind, (real, reactive) in _DEMANDS.items():
+    for kind, (real, reactive) in DEMANDS.items():
         used = np.flatnonzero((getattr(bus, real) != 0) | (getattr(bus, reactive) != 0))
         tables[kind] = {"index": np.arange(1, len(used) + 1), f"{kind}_bus": bus.id[used]}
         tables[kind] |= {name: getattr(bus, name)[used] for name in (real, reactive)}
@@ -56,20 +68,84 @@ def own_costs(network: Network, kind: str) -> Floats:
     return cost_rows(kind, part.id, part.cost) if network.has_costs else np.zeros((len(part), 4))
 
 
-def tabulate(network: Network) -> Source:
-    """Tables that read back as `network`, even if it was changed since it was read."""
-    base, own = network.base_mva, own_columns(network)
-    blank = {kind: table(kind, {}) for kind in DEFAULTS}
-    none = cost_table([])
-    old = network.source or Source("", base, **blank, gen_cost=none, dcline_cost=none, reactive_cost=none)  # type: ignore[arg-type]
-    new = {kind: _overlay(kind, getattr(old, kind), own[kind], network) for kind in FIELDS}
-    new |= {kind: _overlay_demand(kind, getattr(old, kind), own[kind], network) for kind in _DEMANDS}
-    costs = {
-        f"{kind}_cost": _overlay_costs(getattr(old, f"{kind}_cost"), new[kind], kind, network)
-        for kind in ("gen", "dcline")
-    }
-    reactive = old.reactive_cost if len(old.reactive_cost) == len(new["gen"]) else none
-    return replace(old, name=network.name, base_mva=base, reactive_cost=reactive, **new, **costs)  # type: ignore[arg-type]
+def tabulate(network: Network, *, keep_assumed: bool = False) -> Source:
+    """Tables that read back as `network`, even if it was changed since it was read.
+
+    Limits that were assumed become the tables' own, unless `keep_assumed` leaves them to be assumed again.
+    """
+    base, own, old = network.base_mva, own_columns(network), _source(network)
+    own["branch"]["rated_by_current"] = np.zeros(len(network.branch))
+    new: dict[str, Any] = {kind: _overlay(kind, getattr(old, kind), own[kind], network) for kind in FIELDS}
+    new |= {kind: _overlay_demand(kind, getattr(old, kind), own[kind], network) for kind in DEMANDS}
+    new["gen"] = _with_capability(new["gen"], network)
+    new["bus"] = _with_bus_meanings(new["bus"], old.bus, network, keep_assumed)
+    new["branch"] = _with_branch_meanings(new["branch"], old.branch, network, keep_assumed)
+    for kind in ("gen", "dcline"):
+        ids, rows = getattr(network, kind).id, own_costs(network, kind)
+        new[f"{kind}_cost"] = _overlay_costs(getattr(old, f"{kind}_cost"), new[kind], ids, rows, base)
+
+    gen, reactive = network.gen, old.reactive_cost
+    if gen.qcost.paid.any() or (len(reactive) and not network.reading.as_powermodels):
+        reactive = _overlay_costs(reactive, new["gen"], gen.id, cost_rows("gen", gen.id, gen.qcost), base)
+    new["reactive_cost"] = reactive if len(reactive) == len(new["gen"]) else cost_table([])
+    return replace(old, name=network.name, base_mva=base, **new)
+
+
+def _source(network: Network) -> Source:
+    """The network's tables, or empty ones, with every column: those from an older log lack some."""
+    old, none = network.source, cost_table([])
+    tables: dict[str, Any] = {kind: table(kind, {}) for kind in DEFAULTS}
+    if old is None:
+        return Source("", network.base_mva, **tables, gen_cost=none, dcline_cost=none, reactive_cost=none)
+    for kind in DEFAULTS:
+        rows: Table = getattr(old, kind)
+        tables[kind] = table(kind, {column: rows[column] for column in rows.columns}, rows.names)
+    return replace(old, **tables)
+
+
+def _in_file(old: Table, column: str, ids: Ints) -> Floats:
+    """A column of the file for these components, with NaN for those that it lacks."""
+    return np.append(old[column], np.nan)[positions(old["index"], ids)]
+
+
+def _with_bus_meanings(rows: Table, old: Table, network: Network, keep_assumed: bool) -> Table:
+    bus, at = network.bus, positions(rows["index"], network.bus.id)
+    low, high = bus.assumed() if keep_assumed else np.zeros((2, len(bus)), bool)
+    free = (rows["no_voltage_limit"][at] != 0) & low & high
+    columns: dict[str, Any] = {"vmin_assumed": low, "vmax_assumed": high, "no_voltage_limit": free}
+    for name, assumed in (("vmin", low), ("vmax", high)):
+        usual = assumed & (_in_file(old, f"{name}_assumed", bus.id) == 1) & ~free
+        columns[name] = np.where(usual, _in_file(old, name, bus.id), rows[name][at])
+    if np.bincount(islands(len(bus), network.branch.fr, network.branch.to), bus.reference).max() > 1:
+        columns["va"] = np.where(bus.reference, np.degrees(bus.offset), rows["va"][at])
+    return with_columns(rows, columns, at)
+
+
+def _with_branch_meanings(rows: Table, old: Table, network: Network, keep_assumed: bool) -> Table:
+    branch, at = network.branch, positions(rows["index"], network.branch.id)
+    given = {name: _in_file(old, name, branch.id) for name in ("br_r", "br_x", "angmin", "angmax")}
+    # Other tools cannot solve a zero impedance, so a negligible one stays as the file has it.
+    tiny = branch.tie & negligible(given["br_r"], given["br_x"], network.bus.pd, network.bus.qd)
+    columns: Columns = {name: np.where(tiny, given[name], rows[name][at]) for name in ("br_r", "br_x")}
+    if keep_assumed:
+        unsaid = ((given["angmin"] == 0) & (given["angmax"] == 0)) | np.isnan(given["angmin"])
+        for name, assumed, none in zip(("angmin", "angmax"), branch.assumed(), (-360, 360), strict=True):
+            columns[name] = np.where(assumed, np.where(unsaid, none, given[name]), rows[name][at])
+    return with_columns(rows, columns, at)
+
+
+def _with_capability(rows: Table, network: Network) -> Table:
+    """Keep the file's points of each curve that still runs through them. Others get points at 0 and 1 p.u."""
+    gen, base, at = network.gen, network.base_mva, positions(rows["index"], network.gen.id)
+    in_file = capability(Table(rows.columns, rows.values[at]), base, Notes())
+    changed = np.any([line != getattr(gen, name) for name, line in in_file.items()], axis=0)
+    if network.reading.as_powermodels:
+        changed &= gen.curved
+    points: Columns = {"pc1": np.zeros(len(gen)), "pc2": np.full(len(gen), base)}
+    for side, level, slope in (("min", gen.floor, gen.floor_slope), ("max", gen.ceiling, gen.ceiling_slope)):
+        level = np.clip(level, -_FAR_OFF, _FAR_OFF)
+        points |= {f"qc1{side}": base * level, f"qc2{side}": base * (level + slope)}
+    return with_columns(rows, {name: (gen.curved * p)[changed] for name, p in points.items()}, at[changed])
 
 
 def _extended(kind: str, old: Table, ids: Floats | Ints) -> Table:
@@ -110,7 +186,7 @@ def _overlay_demand(kind: str, old: Table, own: Columns, network: Network) -> Ta
     at = positions(bus.id, old[place])
     counted = (at >= 0) & (old["status"] > 0)
     changed = np.zeros(len(bus), bool)
-    for name in _DEMANDS[kind]:
+    for name in DEMANDS[kind]:
         changed |= np.bincount(at[counted], old[name][counted], len(bus)) / base != getattr(bus, name)
     kept, fresh = ~(counted & changed[at]), np.isin(own[place], bus.id[changed])
     columns = {
@@ -122,10 +198,9 @@ def _overlay_demand(kind: str, old: Table, own: Columns, network: Network) -> Ta
     return with_columns(rows, columns, slice(int(kept.sum()), None))
 
 
-def _overlay_costs(old: Floats, units: Table, kind: str, network: Network) -> Floats:
+def _overlay_costs(old: Floats, units: Table, ids: Ints, own: Floats, base_mva: float) -> Floats:
     rows = [*old, *np.zeros((len(units) - len(old), 4))]
-    own = costs_in_mw(own_costs(network, kind), network.base_mva)
-    for at, row in zip(positions(units["index"], getattr(network, kind).id), own, strict=True):
+    for at, row in zip(positions(units["index"], ids), costs_in_mw(own, base_mva), strict=True):
         row[1:3] = rows[at][1:3]  # start-up and shut-down costs
         rows[at] = row
     return cost_table(rows)

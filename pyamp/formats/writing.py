@@ -17,6 +17,7 @@ from pyamp.grid import physics
 from pyamp.grid.box import Box
 from pyamp.grid.network import Floats, Network, Source
 from pyamp.grid.physics import Dispatch
+from pyamp.options import OBJECTIVES, choose
 
 _NARROWEST = 1e-12
 """Radians by which two angle limits of exactly 0 are parted, since both formats read them as no limit."""
@@ -28,15 +29,18 @@ def write_case(
     *,
     dispatch: Dispatch | None = None,
     box: Box | None = None,
+    objective: str = "cost",
 ) -> None:
     """Write a MATPOWER case (`.m`) or PowerModels data (`.json`). The file appears whole or not at all.
 
     `dispatch` replaces the voltages, set points and flows; `box` replaces the voltage and angle limits.
+    A dispatch that is a local optimum of `objective` also brings its prices.
     """
     target = Path(path)
     suffix = target.suffix.lower()
     if suffix not in (".m", ".json"):
         raise InputError(f"{path}: the file to write must end in .m (MATPOWER) or .json (PowerModels)")
+    choose("objective", objective, OBJECTIVES)
     _check_sizes(network, dispatch, box)
     remarks = [f"{network.name}, written by pyamp."]
     with np.errstate(all="ignore"):
@@ -46,7 +50,7 @@ def write_case(
                 "The voltage and angle limits are tightened ones, valid for these loads and costs."
             )
         if dispatch is not None:
-            source = _with_dispatch(source, network, dispatch)
+            source = _with_prices(_with_dispatch(source, network, dispatch), network, dispatch, objective)
             remarks.append(f"It holds a dispatch that costs {physics.cost(network, dispatch):.10g} $/h.")
         remarks += [f"Notice from reading: {notice}" for notice in network.notices]
         text = matpower_text(source, target.stem, remarks) if suffix == ".m" else json_text(source, remarks)
@@ -64,12 +68,11 @@ def _check_sizes(network: Network, dispatch: Dispatch | None, box: Box | None) -
 
 
 def _within(network: Network, box: Box, *, tighten: bool) -> Network:
-    bus, branch, pairs = network.bus, network.branch, network.pairs
+    bus, branch = network.bus, network.branch
     angmin, angmax = branch.angmin, branch.angmax
     if tighten:
         bus = replace(bus, vmin=box.vmin, vmax=box.vmax)
-        low, high = box.angmin[pairs.of_branch], box.angmax[pairs.of_branch]
-        angmin, angmax = np.where(pairs.sign > 0, low, -high), np.where(pairs.sign > 0, high, -low)
+        angmin, angmax = box.by_branch(network)
     margin = np.where((angmin == 0) & (angmax == 0), _NARROWEST, 0.0)
     return replace(network, bus=bus, branch=replace(branch, angmin=angmin - margin, angmax=angmax + margin))
 
@@ -93,6 +96,23 @@ def _with_dispatch(source: Source, network: Network, point: Dispatch) -> Source:
         for kind, columns in solved.items()
     )
     return replace(source, bus=bus, gen=gen, branch=branch, dcline=dcline)
+
+
+def _with_prices(source: Source, network: Network, point: Dispatch, objective: str) -> Source:
+    from pyamp.grid.prices import prices_at
+
+    if not physics.is_feasible(network, point):
+        return source
+    prices = prices_at(network, point, objective)
+    if np.isnan(prices.price).any():
+        return source
+    columns = {"price": prices.price, "price_q": prices.price_q}
+    for limit in ("vmax", "vmin"):
+        worth = {row.id: row.figure for row in prices.binding if row.limit == limit}
+        columns[f"mu_{limit}"] = np.array([worth.get(bus, 0.0) for bus in network.bus.id.tolist()])
+    return replace(
+        source, bus=with_columns(source.bus, columns, positions(source.bus["index"], network.bus.id))
+    )
 
 
 def _replace_file(path: Path, text: str) -> None:

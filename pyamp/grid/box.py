@@ -21,8 +21,20 @@ class Box:
     @classmethod
     def of(cls, network: Network) -> Box:
         """The network's own limits, with those of parallel branches intersected."""
-        branch, pairs = network.branch, network.pairs
-        angmin, angmax = np.full(len(pairs), -np.inf), np.full(len(pairs), np.inf)
-        np.maximum.at(angmin, pairs.of_branch, np.where(pairs.sign > 0, branch.angmin, -branch.angmax))
-        np.minimum.at(angmax, pairs.of_branch, np.where(pairs.sign > 0, branch.angmax, -branch.angmin))
-        return cls(network.bus.vmin.copy(), network.bus.vmax.copy(), angmin, angmax)
+        bus, branch = network.bus, network.branch
+        return cls(bus.vmin.copy(), bus.vmax.copy(), *by_pair(network, branch.angmin, branch.angmax))
+
+    def by_branch(self, network: Network) -> tuple[Floats, Floats]:
+        """For each branch the angle range of its pair, turned the branch's own way."""
+        pairs = network.pairs
+        low, high = self.angmin[pairs.of_branch], self.angmax[pairs.of_branch]
+        return np.where(pairs.sign > 0, low, -high), np.where(pairs.sign > 0, high, -low)
+
+
+def by_pair(network: Network, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """For each bus pair, what the angle ranges of its branches have in common."""
+    pairs = network.pairs
+    angmin, angmax = np.full(len(pairs), -np.inf), np.full(len(pairs), np.inf)
+    np.maximum.at(angmin, pairs.of_branch, np.where(pairs.sign > 0, low, -high))
+    np.minimum.at(angmax, pairs.of_branch, np.where(pairs.sign > 0, high, -low))
+    return angmin, angmax

@@ -8,14 +8,19 @@ An engine is given the plainer network that `posing.pose` makes of it.
 
 from __future__ import annotations
 
+import html
+import importlib
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyamp.errors import InputError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -70,7 +75,25 @@ class Costs:
     def paid(self) -> Bools:
         """Which units have a cost at all."""
         piecewise = np.isin(np.arange(len(self.c1)), self.point_owner)
-        return piecewise | (self.c2 != 0) | (self.c1 != 0) | (self.c0 != 0)
+        paid: Bools = piecewise | (self.c2 != 0) | (self.c1 != 0) | (self.c0 != 0)
+        return paid
+
+    def of_units(self, chosen: Bools) -> Costs:
+        points = chosen[self.point_owner]
+        owner = (np.cumsum(chosen) - 1)[self.point_owner[points]]
+        terms = self.c2[chosen], self.c1[chosen], self.c0[chosen]
+        return Costs(*terms, owner, self.point_p[points], self.point_cost[points])
+
+    def followed_by(self, others: Costs) -> Costs:
+        """The costs of these units and then of the others."""
+        return Costs(
+            np.r_[self.c2, others.c2],
+            np.r_[self.c1, others.c1],
+            np.r_[self.c0, others.c0],
+            np.r_[self.point_owner, others.point_owner + len(self.c1)],
+            np.r_[self.point_p, others.point_p],
+            np.r_[self.point_cost, others.point_cost],
+        )
 
     def segments(self) -> tuple[Ints, Floats, Floats]:
         """Owner, slope and intercept of each linear piece; a unit pays the greatest of its pieces."""
@@ -271,8 +294,23 @@ class Reading:
     def as_powermodels(self) -> bool:
         return self.conventions == "powermodels"
 
+    @property
+    def uses_current_limits(self) -> bool:
+        return not self.as_powermodels or self.flow_limit == "current"
 
-@dataclass(frozen=True, eq=False)
+
+class _Editing(Protocol):
+    def frame(self, network: Network, name: str) -> DataFrame: ...
+
+    def edit(self, network: Network, frames: dict[str, Any], name: str | None) -> Network: ...
+
+
+def _editing() -> _Editing:
+    """Edits pass through the checks of `formats`, a layer above this one, so it is loaded by name."""
+    return importlib.import_module("pyamp.formats.editing")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """A power network, with a notice for every assumption made while reading it."""
 
@@ -300,6 +338,45 @@ class Network:
                 f"{self.name}: the case has no generator costs, so there is nothing to minimise; "
                 "add a gencost table (MATPOWER) or a model and a cost to each generator (PowerModels)"
             )
+
+    @property
+    def buses(self) -> DataFrame:
+        """Loads, shunts and limits by the file's ids, in MW, MVAr and p.u. To change them, see `edit`."""
+        return _editing().frame(self, "buses")
+
+    @property
+    def generators(self) -> DataFrame:
+        """Limits in MW and MVAr, and the terms of the cost c2 MW² + c1 MW + c0 in $/h."""
+        return _editing().frame(self, "generators")
+
+    @property
+    def branches(self) -> DataFrame:
+        """Impedances in p.u., and limits in MVA and degrees."""
+        return _editing().frame(self, "branches")
+
+    def edit(
+        self,
+        buses: DataFrame | None = None,
+        generators: DataFrame | None = None,
+        branches: DataFrame | None = None,
+        *,
+        name: str | None = None,
+    ) -> Network:
+        """A new, checked network. Each frame holds any of the rows and columns of the one of that name."""
+        given = {"buses": buses, "generators": generators, "branches": branches}
+        return _editing().edit(self, {key: frame for key, frame in given.items() if frame is not None}, name)
+
+    def __repr__(self) -> str:
+        sizes = {"buses": self.bus, "generators": self.gen, "branches": self.branch, "DC lines": self.dcline}
+        parts = [f"{len(rows)} {kind}" for kind, rows in sizes.items() if len(rows) or kind != "DC lines"]
+        parts.append(f"{self.base_mva * self.bus.pd.sum():.2f} MW of load")
+        return f"<Network {self.name!r}: {', '.join(parts)}>"
+
+    def _repr_html_(self) -> str:
+        notices = "".join(f"<li>{html.escape(notice)}</li>" for notice in self.notices)
+        # The classes keep Jupyter from reading the text between two dollar signs as mathematics.
+        start = '<div class="tex2jax_ignore mathjax_ignore">'
+        return f"{start}<b>{html.escape(repr(self)[1:-1])}</b><ul>{notices}</ul></div>"
 
     @cached_property
     def pairs(self) -> Pairs:

@@ -7,10 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pyamp.grid.network import Floats, Network
+from pyamp.grid.network import Branches, Floats, Network
+from pyamp.grid.topology import islands, potentials
+
+Phasors = NDArray[np.complex128]
 
 TOLERANCE = 1e-6
 """The largest violation, in p.u. or radians, of a dispatch that counts as feasible."""
+_UNRATED = 1e3
+"""In a loop of ties, one without a rating draws flow as if it had this many times the largest there is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,28 +32,50 @@ class Dispatch:
     dc_qt: Floats
 
 
-def branch_flows(network: Network, point: Dispatch) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
-    """The complex power that enters each branch at its `fr` end and at its `to` end."""
-    branch = network.branch
-    voltage = point.vm * np.exp(1j * point.va)
-    near, far = voltage[branch.fr] / (branch.tap * np.exp(1j * branch.shift)), voltage[branch.to]
-    series = (near - far) / (branch.r + 1j * branch.x)
+def behind_transformer(branch: Branches, voltage: Phasors) -> Phasors:
+    """The voltage that each branch's ideal transformer makes of that at its `fr` bus."""
+    near: Phasors = voltage[branch.fr] / (branch.tap * np.exp(1j * branch.shift))
+    return near
+
+
+def end_powers(branch: Branches, voltage: Phasors) -> tuple[Phasors, Phasors]:
+    """The power that the voltages drive into each end of each branch. For a tie it is that of its shunts."""
+    near, far = behind_transformer(branch, voltage), voltage[branch.to]
+    series = (near - far) / np.where(branch.tie, np.inf, branch.r + 1j * branch.x)
     return (
         near * np.conj(series + (branch.g_fr + 1j * branch.b_fr) * near),
         far * np.conj(-series + (branch.g_to + 1j * branch.b_to) * far),
     )
 
 
-def cost(network: Network, point: Dispatch) -> float:
-    """The cost of a point in $/h."""
-    return float(network.gen.cost(point.pg).sum() + network.dcline.cost(point.dc_pf).sum())
+def branch_flows(network: Network, point: Dispatch) -> tuple[Phasors, Phasors]:
+    """The complex power that enters each branch at its `fr` end and at its `to` end."""
+    tie = network.branch.tie
+    s_fr, s_to = end_powers(network.branch, point.vm * np.exp(1j * point.va))
+    if tie.any():
+        through = _through_ties(network, shortfall(network, point, s_fr, s_to))
+        s_fr[tie] += through
+        s_to[tie] -= through
+    return s_fr, s_to
 
 
-def violations(network: Network, point: Dispatch) -> dict[str, float]:
-    """The worst violation of each kind of constraint; infinite where the point holds NaN."""
+def _through_ties(network: Network, lacking: Phasors) -> Phasors:
+    """The flows on the ties that bring each bus what it lacks. Ties in a loop share by their ratings."""
+    branch, size = network.branch, len(network.bus)
+    fr, to = branch.fr[branch.tie], branch.to[branch.tie]
+    rating = np.minimum(branch.rate, branch.current_fr)[branch.tie]
+    weight = np.minimum(rating, _UNRATED * rating[np.isfinite(rating)].max(initial=1.0))
+    first = islands(size, fr, to) == np.arange(size)
+    real, reactive = (potentials(fr, to, weight, -part, first) for part in (lacking.real, lacking.imag))
+    level = real + 1j * reactive
+    through: Phasors = weight * (level[fr] - level[to])
+    return through
+
+
+def shortfall(network: Network, point: Dispatch, s_fr: Phasors, s_to: Phasors) -> Phasors:
+    """The power that each bus gives out, less what it gets, with these flows into the branches."""
     bus, gen, branch, dc = network.bus, network.gen, network.branch, network.dcline
-    s_fr, s_to = branch_flows(network, point)
-    drawn = bus.pd + 1j * bus.qd + (bus.gs - 1j * bus.bs) * point.vm**2
+    drawn = np.asarray(bus.pd + 1j * bus.qd + (bus.gs - 1j * bus.bs) * point.vm**2, np.complex128)
     for at, power in (
         (gen.bus, -point.pg - 1j * point.qg),
         (branch.fr, s_fr),
@@ -57,6 +84,34 @@ def violations(network: Network, point: Dispatch) -> dict[str, float]:
         (dc.to, point.dc_pt + 1j * point.dc_qt),
     ):
         np.add.at(drawn, at, power)
+    return drawn
+
+
+def cost(network: Network, point: Dispatch) -> float:
+    """The cost of a point in $/h."""
+    gen = network.gen
+    return float(
+        gen.cost(point.pg).sum() + network.dcline.cost(point.dc_pf).sum() + gen.qcost(point.qg).sum()
+    )
+
+
+def overloads(network: Network, point: Dispatch, s_fr: Phasors, s_to: Phasors) -> tuple[Floats, Floats]:
+    """By how much apparent power each branch passes its rating, and its current limit."""
+    branch, at_fr, at_to = network.branch, np.abs(s_fr), np.abs(s_to)
+    with np.errstate(invalid="ignore"):  # no limit, times a voltage of 0
+        by_current = np.fmax(
+            at_fr - branch.current_fr * point.vm[branch.fr], at_to - branch.current_to * point.vm[branch.to]
+        )
+    return np.maximum(at_fr, at_to) - branch.rate, np.fmax(by_current, -np.inf)
+
+
+def violations(network: Network, point: Dispatch) -> dict[str, float]:
+    """The worst violation of each kind of constraint; infinite where the point holds NaN."""
+    bus, gen, branch, dc = network.bus, network.gen, network.branch, network.dcline
+    voltage, flows = point.vm * np.exp(1j * point.va), branch_flows(network, point)
+    drawn = shortfall(network, point, *flows)
+    over_rating, over_current = overloads(network, point, *flows)
+    floor, ceiling = gen.floor + gen.floor_slope * point.pg, gen.ceiling + gen.ceiling_slope * point.pg
 
     def outside(value: Floats, low: Floats, high: Floats) -> Floats:
         return np.maximum(low - value, value - high)
@@ -65,11 +120,15 @@ def violations(network: Network, point: Dispatch) -> dict[str, float]:
         "active power balance": np.abs(drawn.real),
         "reactive power balance": np.abs(drawn.imag),
         "voltage limit": outside(point.vm, bus.vmin, bus.vmax),
-        "reference angle": np.abs(point.va[bus.reference]),
+        "reference angle": np.abs(point.va - bus.offset)[bus.reference],
         "active generation limit": outside(point.pg, gen.pmin, gen.pmax),
         "reactive generation limit": outside(point.qg, gen.qmin, gen.qmax),
+        "capability curve": outside(point.qg, floor, ceiling),
+        "power factor": np.abs(point.qg - gen.q_per_p * point.pg)[gen.q_per_p != 0],
         "angle limit": outside(point.va[branch.fr] - point.va[branch.to], branch.angmin, branch.angmax),
-        "branch rating": np.maximum(np.abs(s_fr), np.abs(s_to)) - branch.rate,
+        "branch rating": over_rating,
+        "current limit": over_current,
+        "voltage across a tie": np.abs(behind_transformer(branch, voltage) - voltage[branch.to])[branch.tie],
         "DC line loss": np.abs((1 - dc.loss1) * point.dc_pf + point.dc_pt - dc.loss0),
         "DC line limit": np.concatenate(
             [

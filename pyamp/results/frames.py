@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyamp.engines.contract import Event, relative_gap
+from pyamp.formats.elements import element_columns
 from pyamp.grid import physics
 from pyamp.grid.box import Box
 from pyamp.grid.network import Ints, Network
@@ -18,6 +19,9 @@ from pyamp.grid.physics import Dispatch
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from pyamp.grid.limits import Finding
+    from pyamp.grid.prices import Prices
 
 
 def _frame(columns: Mapping[str, Any]) -> DataFrame:
@@ -36,11 +40,13 @@ def _or_blank(network: Network, point: Dispatch | None) -> Dispatch:
     return point or Dispatch(bus, bus, gen, gen, dc, dc, dc, dc)
 
 
-def buses(network: Network, point: Dispatch | None) -> DataFrame:
+def buses(network: Network, point: Dispatch | None, prices: Prices | None = None) -> DataFrame:
     bus, at, base = network.bus, _or_blank(network, point), network.base_mva
+    price, price_q = (prices.price, prices.price_q) if prices else np.full((2, len(bus)), np.nan)
     return _table(
         "bus", bus.id, point,
         vm=at.vm, va=np.degrees(at.va), pd=base * bus.pd, qd=base * bus.qd, vmin=bus.vmin, vmax=bus.vmax,
+        price=price, price_q=price_q,
     )  # fmt: skip
 
 
@@ -49,18 +55,22 @@ def generators(network: Network, point: Dispatch | None) -> DataFrame:
     limits = {name: base * getattr(gen, name) for name in ("pmin", "pmax", "qmin", "qmax")}
     return _table(
         "generator", gen.id, point,
-        bus=network.bus.id[gen.bus], pg=base * at.pg, qg=base * at.qg, **limits, cost=gen.cost(at.pg),
+        bus=network.bus.id[gen.bus], pg=base * at.pg, qg=base * at.qg, **limits,
+        cost=gen.cost(at.pg) + gen.qcost(at.qg), **element_columns(network, "gen", gen.id),
     )  # fmt: skip
 
 
 def branches(network: Network, point: Dispatch | None) -> DataFrame:
     branch, at, base = network.branch, _or_blank(network, point), network.base_mva
     s_fr, s_to = physics.branch_flows(network, at)
+    limit = base * np.minimum(branch.current_fr, branch.current_to)
+    current = {"current": limit} if np.isfinite(limit).any() else {}
     return _table(
         "branch", branch.id, point,
         f_bus=network.bus.id[branch.fr], t_bus=network.bus.id[branch.to],
         pf=base * s_fr.real, qf=base * s_fr.imag, pt=base * s_to.real, qt=base * s_to.imag,
         angle=np.degrees(at.va[branch.fr] - at.va[branch.to]), rate=base * branch.rate,
+        **current, **element_columns(network, "branch", branch.id),
     )  # fmt: skip
 
 
@@ -70,8 +80,16 @@ def dclines(network: Network, point: Dispatch | None) -> DataFrame:
         "dcline", dc.id, point,
         f_bus=network.bus.id[dc.fr], t_bus=network.bus.id[dc.to],
         pf=base * at.dc_pf, qf=base * at.dc_qf, pt=base * at.dc_pt, qt=base * at.dc_qt,
-        cost=dc.cost(at.dc_pf),
+        cost=dc.cost(at.dc_pf), **element_columns(network, "dcline", dc.id),
     )  # fmt: skip
+
+
+def findings(rows: Sequence[Finding], figure: str) -> DataFrame:
+    """A row for each limit, with its `figure` under that name."""
+    kinds = {"component": str, "id": np.int64, "limit": str, "bound": float, "value": float, figure: float}
+    return _frame(
+        {name: np.array([row[k] for row in rows], kind) for k, (name, kind) in enumerate(kinds.items())}
+    )
 
 
 def bounds(network: Network, box: Box | None) -> DataFrame:

@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 from pyamp.engines.contract import BoundKind, Event, Task, relative_gap
+from pyamp.grid import assumptions
 from pyamp.grid.network import Network
 from pyamp.grid.physics import Dispatch
 from pyamp.options import Options
 
 if TYPE_CHECKING:
-    pass
+    from pyamp.grid.limits import Finding
+    from pyamp.grid.prices import Prices
 
 Status = Literal["optimal", "feasible", "time_limit", "interrupted", "infeasible", "unknown"]
 
@@ -36,6 +39,10 @@ class Outcome:
     remarks: tuple[str, ...] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
     """Of pyamp and the solvers, for a run that was read from its log."""
+    nearest: Dispatch | None = None
+    """For a run without a dispatch, a point that passes few limits."""
+    unconditional: bool = False
+    """Whether infeasibility was also proved with every assumed limit dropped."""
 
     @property
     def state(self) -> Event:
@@ -77,11 +84,52 @@ class Outcome:
         """The best checked dispatch, in per unit and radians."""
         return self.state.dispatch
 
+    @cached_property
+    def prices(self) -> Prices | None:
+        """The multipliers at the dispatch. They are worked out at their first use."""
+        from pyamp.grid.prices import prices_at
+
+        point = self.dispatch
+        return None if point is None else prices_at(self.network, point, self.options.objective)
+
+    @cached_property
+    def to_ease(self) -> list[Finding]:
+        """The limits that `nearest` passes."""
+        from pyamp.results.diagnosis import violations
+
+        if self.dispatch is not None or self.nearest is None:
+            return []
+        return violations(self.network, self.nearest)
+
+    @cached_property
+    def diagnosis(self) -> str | None:
+        """Why there is no dispatch, in a sentence or two. It comes from a local solve, and is no proof."""
+        from pyamp.results.diagnosis import in_words
+
+        return in_words(self.network, self.to_ease) if self.to_ease else None
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        """What the file holds that would change the problem, and is no part of it."""
+        return self.network.left_out
+
+    @property
+    def rests_on(self) -> tuple[str, ...]:
+        """The assumptions that bind at the dispatch, or that the proof of infeasibility may need."""
+        if self.dispatch is not None:
+            return assumptions.met_by(self.network, self.dispatch)
+        return (
+            assumptions.made_in(self.network)
+            if self.status == "infeasible" and not self.unconditional
+            else ()
+        )
+
     @property
     def notices(self) -> tuple[str, ...]:
         """Every assumption made about the data, and anything else to know about this run."""
         notices = [*self.network.notices, *self.remarks]
-        if self.status in ("infeasible", "unknown") and self.network.assumed_limits:
+        unexplained = self.status in ("infeasible", "unknown") and not (self.unconditional or self.to_ease)
+        if unexplained and self.network.assumed_limits:
             assumed = "; ".join(self.network.assumed_limits)
             notices.append(f"limits that were assumed, not read, may be why there is no dispatch: {assumed}")
         if self.ending == "unfinished":

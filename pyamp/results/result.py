@@ -24,7 +24,7 @@ class Result(Outcome):
 
     @cached_property
     def buses(self) -> DataFrame:
-        return frames.buses(self.network, self.dispatch)
+        return frames.buses(self.network, self.dispatch, self.prices)
 
     @cached_property
     def generators(self) -> DataFrame:
@@ -37,6 +37,22 @@ class Result(Outcome):
     @cached_property
     def dclines(self) -> DataFrame:
         return frames.dclines(self.network, self.dispatch)
+
+    @cached_property
+    def binding(self) -> DataFrame:
+        """The limits that bind, with the `worth` of easing each by one of its units.
+
+        It is no part of the proof.
+        """
+        return frames.findings(self.prices.binding if self.prices else (), "worth")
+
+    @cached_property
+    def violations(self) -> DataFrame:
+        """Without a dispatch: a least set of limits, and the `amount` to ease each by.
+
+        A diagnosis, not a proof.
+        """
+        return frames.findings(self.to_ease, "amount")
 
     @cached_property
     def bounds(self) -> DataFrame:

@@ -46,17 +46,33 @@ def percent(gap: float) -> str:
     return f"{_rounded(100 * gap, 4, decimal.ROUND_CEILING)} %" if math.isfinite(gap) else "none"
 
 
+def status_line(result: Outcome) -> str:
+    """The status, with all that keeps it from being a verdict on just the user's problem."""
+    parts = [_MEANINGS[result.status]]
+    if result.rests_on:
+        parts.append(f"this rests on {' and '.join(result.rests_on)}")
+    if result.left_out:
+        parts.append(f"left out: {printable(', '.join(result.left_out))}")
+    return f"{result.status} ({'; '.join(parts)})"
+
+
+def objective_unit(result: Outcome) -> str:
+    return "MW" if result.options.objective == "losses" else "$/h"
+
+
 def _rows(result: Outcome) -> list[tuple[str, str]]:
-    rows = [("status", f"{result.status} ({_MEANINGS[result.status]})")]
+    rows, unit = [("status", status_line(result))], objective_unit(result)
     if result.status != "infeasible":
         upper, lower = money(result.upper_bound), money(result.lower_bound, lower=True)
         if result.dispatch is not None:
-            upper += " $/h (the cost of a checked dispatch)"
+            upper += f" {unit} (the {result.options.objective} of a checked dispatch)"
         if result.bound_kind is not None:
-            lower += f" $/h ({_KINDS[result.bound_kind]})"
+            lower += f" {unit} ({_KINDS[result.bound_kind]})"
         rows += [("upper bound", upper), ("lower bound", lower), ("gap", percent(result.gap))]
     elif result.bound_kind is not None:
         rows.append(("proof", _KINDS[result.bound_kind]))
+    if result.dispatch is None and result.diagnosis:
+        rows.append(("diagnosis", f"{result.diagnosis} (from a local solve with soft limits; not a proof)"))
     rounds = Counter(event.stage for event in result.events)
     stages = ", ".join(stage if count == 1 else f"{stage} x{count}" for stage, count in rounds.items())
     rows.append(("time", f"{result.seconds:.2f} s" + (f" ({stages})" if stages else "")))

@@ -7,9 +7,10 @@ import os
 import sys
 import threading
 import time
+from collections.abc import Callable
 from typing import Self
 
-from pyamp.engines.contract import Event, Tracker, relative_gap
+from pyamp.engines.contract import Event, relative_gap
 from pyamp.results.text import money, percent
 
 _ROW = "{:<10}{:>6}{:>10}{:>16}{:>16}{:>12}"
@@ -26,8 +27,8 @@ def _row(event: Event, seconds: float) -> str:
 class Progress:
     """On a terminal, a line for each stage, the last one live. Elsewhere, a line for each round."""
 
-    def __init__(self, tracker: Tracker, began: float) -> None:
-        self._tracker, self._began = tracker, began
+    def __init__(self, state: Callable[[], Event], began: float) -> None:
+        self._state, self._began = state, began
         self._stream = sys.stderr
         self._live = self._stream.isatty() and os.environ.get("TERM") != "dumb"
         self._last: Event | None = None
@@ -62,7 +63,7 @@ class Progress:
             self._redraw()
 
     def _redraw(self) -> None:
-        row = _row(self._tracker.state, time.monotonic() - self._began)
+        row = _row(self._state(), time.monotonic() - self._began)
         with contextlib.suppress(OSError, ValueError):  # a line that wraps cannot be redrawn
             row = row[: (os.get_terminal_size(self._stream.fileno()).columns or 80) - 1]
         self._write(_CLEAR + row)

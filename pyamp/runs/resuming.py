@@ -8,13 +8,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pyamp.engines.contract import Task
 from pyamp.errors import InputError, OptionError
-from pyamp.formats import Case, read_case
+from pyamp.formats import Case
+from pyamp.formats.checks.recheck import checked_copy
 from pyamp.grid import physics
+from pyamp.grid.assumptions import unmerged, widenings
 from pyamp.grid.fingerprint import difference
-from pyamp.options import Options
+from pyamp.grid.network import Network
+from pyamp.grid.posing import with_objective
+from pyamp.options import READING, Options
 from pyamp.results.result import Result
+from pyamp.runs import starting
 
 
 def prepare(task: Task, case: Case | None, keywords: Mapping[str, Any]) -> tuple[Result, Options]:
@@ -23,7 +30,7 @@ def prepare(task: Task, case: Case | None, keywords: Mapping[str, Any]) -> tuple
         raise OptionError("resume is an option of solve and tighten only")
     source, keywords = keywords["resume"], dict(keywords)
     if isinstance(source, Result):
-        earlier, label = source, "the run to resume"
+        earlier, label = replace(source, network=checked_copy(source.network)), "the run to resume"
     else:
         from pyamp.results.log.reader import load_run
 
@@ -40,20 +47,30 @@ def _check(earlier: Result, options: Options, case: Case | None, label: str) -> 
     # Engines certify their boxes differently, so a bound on the other's box would be of the wrong kind.
     if options.engine != earlier.options.engine:
         raise OptionError(f"{label} ran on the {earlier.options.engine} engine, and can go on only there")
-    if options.angle_limit != earlier.options.angle_limit:
-        raise OptionError(
-            f"{label} has angle_limit {earlier.options.angle_limit:g}, which its bounds rest on"
-        )
+    for name in ("objective", "angle_limit") if case is not None else ("objective", *READING):
+        if getattr(options, name) != (used := getattr(earlier.options, name)):
+            words = f"{used:g}" if isinstance(used, float) else used
+            raise OptionError(f"{label} has {name} {words}, which its bounds rest on")
     if case is not None:
-        column = difference(earlier.network, read_case(case, angle_limit=options.angle_limit))
-        if column is not None:
-            raise InputError(f"{label} is of another network ({earlier.network.name}): {column} differs")
+        _check_same(earlier.network, starting.read(case, options), label)
     point = earlier.state.dispatch
     if point is not None and not physics.is_feasible(earlier.network, point):
         raise InputError(f"{label} is damaged: its dispatch does not meet its network's equations and limits")
-    cost = math.inf if point is None else physics.cost(earlier.network, point)
+    cost = (
+        math.inf if point is None else physics.cost(with_objective(earlier.network, options.objective), point)
+    )
     if not math.isclose(cost, earlier.upper_bound, rel_tol=1e-9, abs_tol=1e-9):
         raise InputError(f"{label} is damaged: its upper bound is not the cost of its dispatch")
+
+
+def _check_same(saved: Network, given: Network, label: str) -> None:
+    """The saved network may be the given one as the run amended it."""
+    candidates = [given, *widenings(given)]
+    if np.array_equal(saved.branch.id, given.branch.id):
+        parted = given.branch.tie & ~saved.branch.tie
+        candidates += [unmerged(network, parted) for network in candidates if parted.any()]
+    if all(difference(saved, network) for network in candidates):
+        raise InputError(f"{label} is of another network ({saved.name}): {difference(saved, given)} differs")
 
 
 def _without_foreign_state(earlier: Result, task: Task, options: Options) -> Result:

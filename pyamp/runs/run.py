@@ -12,13 +12,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from pyamp.engines.contract import AT_THE_EDGE, Event, Job, Task, Tracker
+from pyamp.engines.contract import AT_THE_EDGE, Event, Job, Task
 from pyamp.errors import BoundError, OptionError, TimeUp
-from pyamp.formats import Case, read_case
+from pyamp.formats import Case
+from pyamp.grid.physics import Dispatch
 from pyamp.options import RELAXATIONS, Options, choose_for_engine
 from pyamp.results.outcome import Ending
 from pyamp.results.result import Result
-from pyamp.runs import resuming
+from pyamp.runs import resuming, starting
+from pyamp.runs.attempt import Amended, Attempt, check_engine
+from pyamp.runs.inquiry import Inquiry
 from pyamp.runs.interrupts import Interrupts
 from pyamp.runs.progress import Progress
 from pyamp.workers import process
@@ -30,6 +33,8 @@ if TYPE_CHECKING:
 ENGINES = {"python": "pyamp.engines.python", "julia": "pyamp.engines.julia"}
 GRACE_SECONDS = 1.5
 """How long past its deadline an engine has to stop by itself."""
+EARLY_SHARE = 0.5
+"""The most of the time left that a diagnosis may take when the first local solve fails under a time limit."""
 _PRELOAD = "pyamp.engines.python.engine"
 
 
@@ -42,36 +47,43 @@ def run_task(
     if task == "relax":
         choose_for_engine("relaxation", relaxation, options.engine, RELAXATIONS)
     if options.resume is not None:
-        start, options = resuming.prepare(task, case, keywords)
+        so_far, options = resuming.prepare(task, case, keywords)
     elif case is None:
         raise OptionError("give a case, or a run to resume")
     else:
-        start = Result(read_case(case, angle_limit=options.angle_limit), task, options, relaxation)
+        so_far = Result(starting.read(case, options), task, options, relaxation)
+        starting.check_reading(so_far.network, options)
     if options.engine == "julia" and options.scheduler is not None:
         raise OptionError("scheduler needs the python engine, or a batch: a julia run is one process")
-    start.network.require_costs()
+    check_engine(so_far.network, options)
+    first_start = starting.first_point(so_far.network, options.start)
     deadline = called + (options.time_limit or math.inf)
-    options = replace(options, resume=None)
-    job = Job(start.network, task, options, relaxation, deadline)
-    return _Run(job, options, start, began=called - start.seconds).to_the_end()
+    options = replace(options, resume=None, start=None)
+    return _Run(so_far, options, first_start, deadline, began=called - so_far.seconds).to_the_end()
 
 
 class _Run:
-    """Hands an engine's events to the log and the display, and makes a result of however it ends."""
+    """Hands an engine's events to the log and the display, and makes a result of however it ends.
 
-    def __init__(self, job: Job, options: Options, start: Result, began: float) -> None:
-        self._job, self._options, self._began = job, options, began
-        self._start = replace(start, options=replace(options, scheduler=None), ending="unfinished")
-        self._events = list(start.events)
+    If an assumption of pyamp's turns out to stand in the way, the run begins again with an amended network.
+    """
+
+    def __init__(
+        self, so_far: Result, options: Options, first_start: Dispatch | None, deadline: float, began: float
+    ) -> None:
+        self._options, self._deadline, self._began = options, deadline, began
         # Julia's calls cannot be broken into from here, so that engine keeps the deadline alone.
-        self._interrupts = Interrupts(
-            job.deadline + GRACE_SECONDS if job.options.engine == "python" else math.inf
-        )
+        self._interrupts = Interrupts(deadline + GRACE_SECONDS if options.engine == "python" else math.inf)
         self._listeners: list[Callable[[Event], None]] = []
         self._log: LogWriter | None = None
-        self._tracker = Tracker(job.network, [self._record], start.state, began)
-        self._tracker.notices += [remark for remark in start.remarks if remark.startswith(AT_THE_EDGE)]
-        self._recorded = self._tracker.state
+        self._begin(
+            replace(so_far, options=replace(options, scheduler=None), ending="unfinished"), first_start
+        )
+
+    def _begin(self, so_far: Result, first_start: Dispatch | None) -> None:
+        self._so_far, self._events, self._diagnosed = so_far, list(so_far.events), so_far.nearest is not None
+        self._attempt = Attempt(so_far, first_start, self._round_ended, self._began)
+        self._attempt.tracker.notices += [words for words in so_far.remarks if words.startswith(AT_THE_EDGE)]
 
     def to_the_end(self) -> Result:
         options = self._options
@@ -79,12 +91,13 @@ class _Run:
             if options.log is not None:
                 from pyamp.results.log.writer import LogWriter
 
-                self._log = stack.enter_context(LogWriter(options.log, self._start, options.overwrite))
+                self._log = stack.enter_context(LogWriter(options.log, self._so_far, options.overwrite))
                 self._listeners.append(self._log.add)
             if options.progress:
-                self._listeners.append(stack.enter_context(Progress(self._tracker, self._began)).add)
+                display = Progress(lambda: self._attempt.tracker.state, self._began)
+                self._listeners.append(stack.enter_context(display).add)
             try:
-                ending = self._run_engine()
+                ending = self._until_stopped()
             except Exception as error:
                 self._end(
                     "refuted" if isinstance(error, BoundError) else "failed", f"the run failed: {error}"
@@ -92,13 +105,11 @@ class _Run:
                 raise
             return self._end(ending)
 
-    def _run_engine(self) -> Ending:
+    def _until_stopped(self) -> Ending:
         try:
             with self._interrupts.allowed():
-                if not (self._job.task == "solve" and self._tracker.settled(self._job.options.gap)):
-                    with self._interrupts.deferred():
-                        self._load_engine()
-                    importlib.import_module(ENGINES[self._job.options.engine]).run(self._job, self._tracker)
+                while not self._try():
+                    pass
         except TimeUp:
             return "time_limit"
         except KeyboardInterrupt:
@@ -110,32 +121,85 @@ class _Run:
             return "interrupted"
         return "interrupted" if self._interrupts.seen else "finished"
 
+    def _try(self) -> bool:
+        """Run the engine on the present network. False says that it was amended, and must be run again."""
+        try:
+            self._run_engine()
+            if self._attempt.state().dispatch is None and not self._interrupts.seen:
+                with contextlib.suppress(TimeUp):  # the engine's own work has ended in time
+                    self._inquire()
+        except Amended as amended:
+            with self._interrupts.deferred():
+                old = self._so_far
+                self._begin(Result(amended.network, old.task, old.options, old.relaxation), amended.point)
+                self._attempt.offer(amended.point)
+                if self._log is not None:
+                    self._log.begin_again(self._so_far)
+            return False
+        return True
+
+    def _run_engine(self) -> None:
+        options, task, tracker = self._options, self._so_far.task, self._attempt.tracker
+        if task == "solve" and tracker.settled(options.gap):
+            return
+        with self._interrupts.deferred():
+            self._load_engine()
+        job = Job(tracker.network, task, options, self._so_far.relaxation, self._deadline)
+        importlib.import_module(ENGINES[options.engine]).run(job, tracker)
+
     def _load_engine(self) -> None:
         """Import the python engine, unbroken, while the workers of its first two solves do the same."""
-        options = self._job.options
+        options = self._options
         if options.engine != "python" or _PRELOAD in sys.modules:
             return
         if options.scheduler is None:
-            needed = 1 if self._job.task == "local" else 2
+            needed = 1 if self._so_far.task == "local" else 2
             process.warm_up(min(needed, options.workers or available_cores()), _PRELOAD)
         importlib.import_module(_PRELOAD)
+
+    def _inquire(self) -> None:
+        """There is no dispatch.
+
+        Clear the assumptions of blame or else widen them, and find what is to blame.
+        """
+        network = self._so_far.network
+        inquiry = Inquiry(network, self._options, self._deadline)
+        if self._attempt.tracker.state.lower_bound == math.inf and not self._so_far.unconditional:
+            self._so_far = replace(self._so_far, unconditional=inquiry.infeasible_without_assumptions())
+        if not self._so_far.unconditional and (wider := inquiry.wider_network()):
+            raise Amended(*wider)
+        if self._so_far.nearest is None:
+            self._so_far = replace(self._so_far, nearest=inquiry.nearest_point())
+
+    def _round_ended(self, event: Event) -> None:
+        self._record(event)
+        # The search may use up a time limit, so the diagnosis cannot wait for its end.
+        if (
+            event.dispatch is None
+            and event.stage == "local"
+            and self._deadline < math.inf
+            and not self._diagnosed
+        ):
+            self._diagnosed, now = True, time.monotonic()
+            inquiry = Inquiry(self._so_far.network, self._options, now + EARLY_SHARE * (self._deadline - now))
+            with contextlib.suppress(TimeUp):
+                self._so_far = replace(self._so_far, nearest=inquiry.nearest_point())
 
     def _record(self, event: Event) -> None:
         with self._interrupts.deferred():
             if self._events:  # only the latest search state is worth its memory
                 self._events[-1] = replace(self._events[-1], search={})
             self._events.append(event)
-            self._recorded = event
             for listener in self._listeners:
                 listener(event)
 
     def _end(self, ending: Ending, *remarks: str) -> Result:
         seconds = time.monotonic() - self._began
-        if self._tracker.state is not self._recorded:  # found after the last round ended
-            self._record(replace(self._tracker.state, seconds=seconds))
-        remarks = (*self._tracker.notices, *remarks)
+        if (late := self._attempt.unreported()) is not None:
+            self._record(replace(late, seconds=seconds))
+        remarks = (*self._attempt.tracker.notices, *remarks)
         result = replace(
-            self._start, events=tuple(self._events), ending=ending, seconds=seconds, remarks=remarks
+            self._so_far, events=tuple(self._events), ending=ending, seconds=seconds, remarks=remarks
         )
         if self._log is not None and (trouble := self._log.finish(result)):
             warnings.warn(trouble, RuntimeWarning, stacklevel=5)

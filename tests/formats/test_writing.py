@@ -74,7 +74,7 @@ def test_matpower_gets_its_own_tables_back_exactly(read, fields_of):
     np.testing.assert_array_equal(fields["bus"], case["bus"])
     np.testing.assert_array_equal(fields["branch"], case["branch"])
     np.testing.assert_array_equal(fields["gen"], np.pad(case["gen"], ((0, 0), (0, 11))))
-    assert fields["gencost"][2:, 4].tolist() == [1, 3]
+    assert fields["gencost"][2:, 3:].tolist() == [[3, 0, 1, 0], [3, 0, 3, 0]]
     assert (fields["genfuel"].rows, fields["a"]) == ([["ng"], ["wind"]], {"b": "c"})
     assert not any(name.startswith("pyamp") for name in fields)
 

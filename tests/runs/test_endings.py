@@ -12,6 +12,7 @@ import pytest
 import pyamp
 from pyamp.errors import TimeUp
 from support import processes
+from support.samples import pypower_case
 
 
 @pytest.mark.parametrize(
@@ -82,9 +83,10 @@ def test_assumed_limits_are_named_when_there_is_no_dispatch(engine, case5):
     assert "may be why there is no dispatch: angles were set to 60" in repr(result)
 
 
-def test_a_case_without_costs_is_bad_input(case5):
-    with pytest.raises(pyamp.InputError, match="no generator costs"):
-        pyamp.solve_local(replace(case5, has_costs=False))
+def test_a_case_without_costs_is_solved_at_one_dollar():
+    result = pyamp.solve_local(pypower_case() | {"gencost": []})
+    assert result.upper_bound == pytest.approx(result.generators.pg.sum())
+    assert any("1 $/MWh" in notice for notice in result.notices)
 
 
 def test_a_signal_waits_for_the_round_to_be_logged(engine, monkeypatch, tmp_path):

@@ -24,8 +24,11 @@ def random_costs(rng, power, *, plain=False):
     )
 
 
-def random_case(seed, buses=None, *, plain=False):
-    """A meshed network and a feasible point. Unless `plain`, it has every quirk that the models know."""
+def random_case(seed, buses=None, *, plain=False, coupled=False):
+    """A meshed network and a feasible point. Unless `plain`, it has every quirk that both engines model.
+
+    `coupled` adds what only the python engine does: see `with_couplings_and_currents`.
+    """
     rng = np.random.default_rng(seed)
     n = buses or int(rng.integers(2, 9))
 
@@ -97,8 +100,38 @@ def random_case(seed, buses=None, *, plain=False):
     network = replace(
         network, bus=replace(bus, pd=load.real, qd=load.imag), branch=replace(branch, rate=rate)
     )
+    if coupled:
+        network = with_couplings_and_currents(np.random.default_rng([seed, 1]), network, point)
     assert physics.is_feasible(network, point)
     return network, point
+
+
+def with_couplings_and_currents(rng, network, point):
+    """Add reactive costs, capability curves, power factors and current limits, many of them binding."""
+    gen, branch, g = network.gen, network.branch, len(network.gen)
+    paid, curved, held = rng.random((3, g)) < 0.3
+    costs = random_costs(rng, point.qg)
+    points = paid[costs.point_owner]
+    # Units without reactive limits must not trade at a profit without end.
+    linear = costs.c1 * paid * np.isfinite(gen.qmax - gen.qmin)
+    points &= np.isfinite(gen.qmax - gen.qmin)[costs.point_owner]
+    pieces = costs.point_owner[points], costs.point_p[points], costs.point_cost[points]
+    slopes, room = rng.uniform(-1, 1, (2, g)) * curved, rng.choice([0.0, 0.3], (2, g))
+    gen = replace(
+        gen,
+        qcost=Costs(costs.c2 * paid, linear, costs.c0 * paid, *pieces),
+        floor=np.where(curved, point.qg - slopes[0] * point.pg - room[0], -np.inf),
+        floor_slope=slopes[0],
+        ceiling=np.where(curved, point.qg - slopes[1] * point.pg + room[1], np.inf),
+        ceiling_slope=slopes[1],
+        q_per_p=held * point.qg / point.pg,
+    )
+    flows = zip(physics.branch_flows(network, point), (branch.fr, branch.to), strict=True)
+    at_fr, at_to = (
+        np.abs(power) / point.vm[end] * rng.choice([1.0, 1.3, np.inf, np.inf], len(branch))
+        for power, end in flows
+    )
+    return replace(network, gen=gen, branch=replace(branch, current_fr=at_fr, current_to=at_to))
 
 
 def random_range(rng, value, low, high):

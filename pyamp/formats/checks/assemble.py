@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
-from pyamp.formats.checks import refusals, topology
-from pyamp.formats.checks.angles import angle_limits, check_parallel_limits
+from pyamp.formats.checks import branches, generators, refusals, topology
+from pyamp.formats.checks.angles import angle_limits
 from pyamp.formats.checks.costs import read_costs
-from pyamp.formats.report import Notes, refuse
+from pyamp.formats.checks.voltages import voltage_limits
+from pyamp.formats.report import Notes
 from pyamp.formats.schema import NO_COST, positions, unit, with_columns
 from pyamp.grid.network import Branches, Buses, DcLines, Floats, Generators, Ints, Network, Source, Table
 
@@ -24,6 +28,8 @@ FIELDS = {
 
 def assemble(source: Source, angle_limit: float, notes: Notes) -> Network:
     """Check a case, leave out what is not energised and turn the rest to per unit."""
+    notes.reading = replace(notes.reading, angle_limit=angle_limit)
+    source = replace(source, notices=tuple(notes.notices), left_out=tuple(notes.left_out))
     refusals.check_identities(source)
     live = topology.energised(source, notes)
     rows = {
@@ -32,10 +38,7 @@ def assemble(source: Source, angle_limit: float, notes: Notes) -> Network:
     for kind, table in rows.items():
         refusals.check_values(kind, table)
     bus, gen, branch, dcline = (rows[kind] for kind in FIELDS)
-    angmin, angmax = angle_limits(branch, angle_limit, notes)
-    rate = np.where(branch["rate_a"] == 0, np.inf, branch["rate_a"])
-    rows["branch"] = with_columns(branch, {"angmin": angmin, "angmax": angmax, "rate_a": rate})
-    base = source.base_mva
+    base, degree = source.base_mva, unit("va", source.base_mva)
     ids = {kind: table["index"].astype(np.int64) for kind, table in rows.items()}
 
     def at(kind: str, column: str) -> Ints:
@@ -44,27 +47,59 @@ def assemble(source: Source, angle_limit: float, notes: Notes) -> Network:
     def total(kind: str, column: str) -> Floats:
         return np.bincount(at(kind, f"{kind}_bus"), rows[kind][column], len(bus)) / base
 
-    def per_unit(kind: str) -> dict[str, Floats]:
-        return {name: rows[kind][column] / unit(column, base) for name, column in FIELDS[kind].items()}
+    def per_unit(kind: str, table: Table) -> dict[str, Any]:
+        return {name: table[column] / unit(column, base) for name, column in FIELDS[kind].items()}
 
-    gen_rows, dc_rows = source.gen_cost[live["gen"]], source.dcline_cost[live["dcline"]]
-    has_costs = _check_costs_given(ids, gen_rows, dc_rows, notes)
-    gen_cost = read_costs("gen", ids["gen"], gen_rows, gen["pmin"], gen["pmax"], base, notes)
-    dc_cost = read_costs("dcline", ids["dcline"], dc_rows, dcline["pminf"], dcline["pmaxf"], base, notes)
     fr, to = at("branch", "f_bus"), at("branch", "t_bus")
-    reference = topology.references(bus, gen, fr, to, notes)
-    _note_unused(source, gen, branch, notes)
-    demand = {name: total("load", name) for name in ("pd", "qd")} | {
-        n: total("shunt", n) for n in ("gs", "bs")
-    }
+    demand = {"pd": total("load", "pd"), "qd": total("load", "qd")}
+    demand |= {"gs": total("shunt", "gs"), "bs": total("shunt", "bs")}
+    held = topology.reference_angles(bus, gen, fr, to, notes)
+    tie = branches.find_ties(branch, demand["pd"], demand["qd"], notes)
+    angles = angle_limits(branch, fr, to, tie, held, notes)
+    voltages = voltage_limits(bus, fr, to, branch["tap"], notes)
+    buses = Buses(ids["bus"], reference=~np.isnan(held), offset=angles.offset / degree, **demand, **voltages)
+
+    rate, current = branches.flow_limits(branch, notes)
+    impedance = {column: np.where(tie, 0.0, branch[column]) for column in ("br_r", "br_x")}
+    limits = {"angmin": angles.angmin, "angmax": angles.angmax, "rate_a": rate}
+    lines = Branches(
+        ids["branch"],
+        fr,
+        to,
+        current_fr=current / base,
+        current_to=current / base,
+        assumed_angmin=np.where(angles.low_assumed, angles.angmin / degree, np.nan),
+        assumed_angmax=np.where(angles.high_assumed, angles.angmax / degree, np.nan),
+        **per_unit("branch", with_columns(branch, impedance | limits)),
+    )
+
+    gen_cost, has_costs = generators.active_costs(gen, source.gen_cost[live["gen"]], base, notes)
+    units = Generators(
+        ids["gen"],
+        at("gen", "gen_bus"),
+        cost=gen_cost,
+        qcost=generators.reactive_costs(source, live["gen"], gen, notes),
+        q_per_p=generators.power_factors(gen, notes),
+        **generators.capability(gen, base, notes),
+        **per_unit("gen", gen),
+    )
+
+    dc_rows = source.dcline_cost[live["dcline"]]
+    if has_costs:
+        notes.about(
+            "dcline", ids["dcline"][dc_rows[:, 0] == NO_COST], "no cost is given, so the flow is free"
+        )
+    dc_cost = read_costs("dcline", ids["dcline"], dc_rows, dcline["pminf"], dcline["pmaxf"], base, notes)
     dc_fr, dc_to = at("dcline", "f_bus"), at("dcline", "t_bus")
+    links = DcLines(ids["dcline"], dc_fr, dc_to, cost=dc_cost, **per_unit("dcline", dcline))
+
     network = Network(
         source.name,
         base,
-        Buses(ids["bus"], reference=reference, **demand, **per_unit("bus")),
-        Generators(ids["gen"], at("gen", "gen_bus"), cost=gen_cost, **per_unit("gen")),
-        Branches(ids["branch"], fr, to, **per_unit("branch")),
-        DcLines(ids["dcline"], dc_fr, dc_to, cost=dc_cost, **per_unit("dcline")),
+        buses,
+        units,
+        lines,
+        links,
         notices=tuple(notes.notices),
         assumed_limits=tuple(notes.assumed_limits),
         has_costs=has_costs,
@@ -72,29 +107,5 @@ def assemble(source: Source, angle_limit: float, notes: Notes) -> Network:
         left_out=tuple(notes.left_out),
         reading=notes.reading,
     )
-    check_parallel_limits(network)
+    branches.check_together(network)
     return network
-
-
-def _check_costs_given(ids: dict[str, Ints], gen_rows: Floats, dc_rows: Floats, notes: Notes) -> bool:
-    free = gen_rows[:, 0] == NO_COST
-    if free.all():
-        notes.add("the case has no generator costs: it can be inspected and converted, but not solved")
-        return False
-    refuse("gen", ids["gen"], free, "it has no cost, although other generators have one")
-    notes.about("dcline", ids["dcline"][dc_rows[:, 0] == NO_COST], "no cost is given, so the flow is free")
-    return True
-
-
-def _note_unused(source: Source, gen: Table, branch: Table, notes: Notes) -> None:
-    """Give notice of data that other tools would put into the problem."""
-    if len(source.reactive_cost):
-        notes.add("the reactive power cost rows of gencost are not used")
-    curved = np.nan_to_num(gen["pc1"]) != np.nan_to_num(gen["pc2"])
-    notes.about("gen", gen["index"][curved], "the PQ capability curve is not used, only the P and Q limits")
-    flexible = (gen["pmin"] < 0) & (gen["pmax"] == 0) & ((gen["qmin"] != 0) | (gen["qmax"] != 0))
-    notes.about("gen", gen["index"][flexible], "a dispatchable load's power factor is not held constant")
-    by_current = (branch["c_rating_a"] > 0) & np.isfinite(branch["c_rating_a"])
-    notes.about(
-        "branch", branch["index"][by_current], "the current limit c_rating_a is not used, only rate_a (MVA)"
-    )

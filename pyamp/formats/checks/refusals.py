@@ -66,7 +66,7 @@ def check_values(kind: str, rows: Table) -> None:
             refuse(kind, ids, rows[column] == impossible, f"{column} is {impossible}, which no value meets")
         crossed = f"crossed limits: {low} {{}} is above {high} {{}}"
         refuse(kind, ids, rows[low] > rows[high], crossed, rows[low], rows[high])
-    if kind in ("branch", "dcline"):
+    if kind == "dcline":
         refuse(kind, ids, rows["f_bus"] == rows["t_bus"], "self-loop: both ends are at bus {}", rows["f_bus"])
     for bad, cause, column in _impossible(kind, rows):
         refuse(kind, ids, bad, cause, rows[column])
@@ -79,16 +79,11 @@ def _impossible(kind: str, rows: Table) -> list[tuple[Bools, str, str]]:
             (rows["vmax"] <= 0, "vmax is {}; it must be positive", "vmax"),
         ]
     if kind == "branch":
-        impedance = np.hypot(rows["br_r"], rows["br_x"])
         return [
-            (
-                impedance < 1 / _LARGEST_VALUE,
-                "zero impedance; merge its buses or give it a reactance",
-                "br_x",
-            ),
             (rows["tap"] < 1 / _LARGEST_VALUE, "the tap ratio is {}; it must be positive", "tap"),
             (np.isnan(rows["rate_a"]), "rate_a is NaN, not a number", "rate_a"),
             (rows["rate_a"] < 0, "the rating rate_a {} is negative", "rate_a"),
+            (rows["c_rating_a"] < 0, "the current limit c_rating_a {} is negative", "c_rating_a"),
         ]
     if kind == "dcline":
         return [

@@ -7,17 +7,8 @@ import numpy as np
 from pyamp.errors import InputError
 from pyamp.formats.report import Notes
 from pyamp.formats.schema import BUS_COLUMNS, ISOLATED, PQ, PV, REFERENCE, STATUS, positions
-from pyamp.grid.network import Bools, Ints, Source, Table
-
-
-def islands(size: int, fr: Ints, to: Ints) -> Ints:
-    """For each bus, the position of the first bus of its island."""
-    label = np.arange(size)
-    while (label[fr] != label[to]).any():
-        np.minimum.at(label, np.maximum(label[fr], label[to]), np.minimum(label[fr], label[to]))
-        while (label[label] != label).any():
-            label = label[label]
-    return label
+from pyamp.grid.network import Bools, Floats, Ints, Source, Table
+from pyamp.grid.topology import islands as islands
 
 
 def energised(source: Source, notes: Notes) -> dict[str, Bools]:
@@ -48,14 +39,13 @@ def energised(source: Source, notes: Notes) -> dict[str, Bools]:
         "bus",
         ids[~fed & loaded],
         "cut off from every generator, with load that must still be served (bus type 4 leaves a bus out)",
-        limit=True,
     )
     in_use &= fed | loaded
     return {"bus": in_use} | {kind: live[kind] & in_use[ends[kind]].all(axis=0) for kind in tables}
 
 
-def references(bus: Table, gen: Table, fr: Ints, to: Ints, notes: Notes) -> Bools:
-    """The buses held at angle 0: at least one in each island."""
+def reference_angles(bus: Table, gen: Table, fr: Ints, to: Ints, notes: Notes) -> Floats:
+    """The angle in degrees of each reference bus, and NaN elsewhere. The first in each island is at 0."""
     ids, gen_bus = bus["index"], positions(bus["index"], gen["gen_bus"])
     notes.about("bus", ids[~np.isin(bus["bus_type"], (PQ, PV, REFERENCE))], "unknown bus type, taken as 1")
     island = islands(len(bus), fr, to)
@@ -70,12 +60,20 @@ def references(bus: Table, gen: Table, fr: Ints, to: Ints, notes: Notes) -> Bool
 
     notes.about("bus", ids[reference & ~marked], "taken as the reference bus of an island that has none")
     notes.about("bus", ids[marked & ~reference], "not used as a reference bus, having no generator")
+    first = np.full(len(bus), len(bus))
+    np.minimum.at(first, island[reference], np.flatnonzero(reference))
     shared = reference & (np.bincount(island[reference], minlength=len(bus))[island] > 1)
-    notes.about(
-        "bus", ids[shared], "reference buses that share an island are all held at angle 0", limit=True
-    )
-    turned = reference & marked & (np.abs(bus["va"]) > 1e-9)
+    in_file = np.where(np.isfinite(bus["va"]), bus["va"], 0.0)
+    if notes.reading.as_powermodels:
+        held = np.zeros(len(bus))
+        notes.about(
+            "bus", ids[shared], "reference buses that share an island are all held at angle 0", limit=True
+        )
+    else:
+        held = in_file - in_file[first[island]]
+        notes.about("bus", ids[shared], "reference buses that share an island keep the angles between them")
+    turned = reference & marked & (held == 0) & (np.abs(in_file) > 1e-9)
     notes.about("bus", ids[turned], "the reference angle is taken as 0, not as the file's")
     if (count := len(np.unique(island))) > 1:
         notes.add(f"the network has {count} islands, which are solved together")
-    return reference
+    return np.where(reference, held, np.nan)

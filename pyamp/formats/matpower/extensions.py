@@ -6,6 +6,7 @@ import numpy as np
 
 from pyamp.errors import InputError
 from pyamp.formats.matpower.layout import KINDS, Columns, dc_limits
+from pyamp.formats.matpower.meaning import power_factors
 from pyamp.formats.report import Notes, refuse
 from pyamp.formats.schema import BUS_COLUMNS, positions
 
@@ -13,7 +14,8 @@ from pyamp.formats.schema import BUS_COLUMNS, positions
 def fold(parts: dict[str, Columns], base_mva: float) -> dict[str, Columns]:
     """Change `parts` to fit MATPOWER's columns, and return the tables that hold the difference."""
     shunts = _fold_end_shunts(parts["bus"], parts["branch"], base_mva)
-    return shunts | _fold_dc_limits(parts["dcline"]) | _renumber(parts)
+    limits = _fold_dc_limits(parts["dcline"]) | _fold_current_limits(parts["branch"])
+    return shunts | limits | _fold_power_factors(parts["gen"], base_mva) | _renumber(parts)
 
 
 def restore(extensions: dict[str, Columns], parts: dict[str, Columns], base_mva: float, notes: Notes) -> None:
@@ -43,6 +45,8 @@ def restore(extensions: dict[str, Columns], parts: dict[str, Columns], base_mva:
     if limits := extension("pyamp_dc_limits", "dcline"):
         parts["dcline"] |= limits
         notes.add("the DC lines' active power limits are those of pyamp_dc_limits, not Pmin and Pmax")
+    branch |= extension("pyamp_current_limits", "branch")
+    parts["gen"] |= extension("pyamp_power_factors", "gen")
     for kind in KINDS:
         if not (ids := extension(f"pyamp_{kind}_ids", kind)):
             continue
@@ -77,13 +81,30 @@ def _fold_dc_limits(dcline: Columns) -> dict[str, Columns]:
     loss0, loss1 = dcline["loss0"], dcline["loss1"]
     dcline |= {flow: 0.0 - dcline[flow] for flow in ("pt", "qf", "qt")}
     dcline["pmin"] = np.where(dcline["pmaxt"] > loss0, -dcline["pmaxt"], dcline["pminf"])
-    dcline["pmax"] = dcline["pmaxf"]
+    dcline["pmax"] = np.where(dcline["pmint"] > loss0, -dcline["pmint"], dcline["pmaxf"])
     limits = dc_limits(dcline["pmin"], dcline["pmax"], loss0, loss1)
     if all(np.allclose(dcline[name], limit, rtol=1e-13, atol=1e-13) for name, limit in limits.items()):
         return {}
-    dcline["pmin"] = np.maximum(dcline["pminf"], (loss0 - dcline["pmaxt"]) / (1 - loss1))
-    dcline["pmax"] = np.minimum(dcline["pmaxf"], (loss0 - dcline["pmint"]) / (1 - loss1))
+    least = np.maximum(dcline["pminf"], (loss0 - dcline["pmaxt"]) / (1 - loss1))
+    most = np.minimum(dcline["pmaxf"], (loss0 - dcline["pmint"]) / (1 - loss1))
+    for name, sent in (("pmin", least), ("pmax", most)):
+        dcline[name] = np.where(sent >= 0, sent, (1 - loss1) * sent - loss0)
     return {"pyamp_dc_limits": dcline}
+
+
+def _fold_current_limits(branch: Columns) -> dict[str, Columns]:
+    """A branch with only a current limit has it in rate_a, where MATPOWER's opf.flow_lim = 'I' finds it."""
+    only = (branch["c_rating_a"] > 0) & (branch["rate_a"] == 0)
+    branch["rate_a"] = np.where(only, branch["c_rating_a"], branch["rate_a"])
+    rest = {"c_rating_a": np.where(only, 0.0, branch["c_rating_a"])}
+    rest["rated_by_current"] = np.where(only, 1.0, branch["rated_by_current"])
+    return {"pyamp_current_limits": rest} if any(column.any() for column in rest.values()) else {}
+
+
+def _fold_power_factors(gen: Columns, base_mva: float) -> dict[str, Columns]:
+    """MATPOWER takes a power factor from a unit's limits, so a table is needed only where that is wrong."""
+    same = np.isclose(power_factors(gen, base_mva)[0], gen["q_per_p"], rtol=1e-13, atol=0.0)
+    return {} if same.all() else {"pyamp_power_factors": gen}
 
 
 def _renumber(parts: dict[str, Columns]) -> dict[str, Columns]:

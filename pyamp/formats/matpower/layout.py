@@ -20,17 +20,29 @@ _NAMES = {
     "pyamp_dcline_ids": "id",
     "pyamp_end_shunts": "g_fr b_fr g_to b_to in_bus_table",
     "pyamp_dc_limits": "pminf pmaxf pmint pmaxt",
+    "pyamp_current_limits": "c_rating_a rated_by_current",
+    "pyamp_power_factors": "q_per_p",
 }
 COLUMNS = {name: tuple(columns.split()) for name, columns in _NAMES.items()}
+RESULT_COLUMNS = {"bus": ("price", "price_q", "mu_vmax", "mu_vmin"), "branch": ("pf", "qf", "pt", "qt")}
+"""What follows those columns in a solved case. MATPOWER calls the prices LAM_P and LAM_Q."""
 FEWEST_COLUMNS = {name: len(columns) for name, columns in COLUMNS.items()} | {"gen": 10, "branch": 11}
 
 
-def dc_limits(pmin: Floats, pmax: Floats, loss0: Floats, loss1: Floats) -> dict[str, Floats]:
-    """The limits at both ends of DC lines. As in PowerModels, a negative limit applies at the `to` end."""
-    kept = 1 - loss1
+def dc_limits(
+    pmin: Floats, pmax: Floats, loss0: Floats, loss1: Floats, as_powermodels: bool = False
+) -> dict[str, Floats]:
+    """The limits at both ends of DC lines.
+
+    A negative limit applies to the power that arrives at the `to` end.
+
+    To MATPOWER, a negative Pmax is the least that must flow backwards. PowerModels lets as much flow
+    forwards.
+    """
+    kept, leaves_to_end = 1 - loss1, pmax if as_powermodels else -pmax
     return {
         "pminf": np.where(pmin >= 0, pmin, (pmin + loss0) / kept),
-        "pmaxf": np.where(pmax >= 0, pmax, (loss0 - pmax) / kept),
-        "pmint": np.where(pmax >= 0, loss0 - kept * pmax, pmax),
+        "pmaxf": np.where(pmax >= 0, pmax, (loss0 - leaves_to_end) / kept),
+        "pmint": np.where(pmax >= 0, loss0 - kept * pmax, leaves_to_end),
         "pmaxt": np.where(pmin >= 0, loss0 - kept * pmin, -pmin),
     }

@@ -12,8 +12,9 @@ from pyamp.errors import InputError
 from pyamp.formats import limits
 from pyamp.formats.matpower.matlab.case_file import case_among
 from pyamp.formats.matpower.matlab.values import Cell, Value
+from pyamp.formats.matpower.meaning import note_unused
 from pyamp.formats.matpower.reader import read_matpower
-from pyamp.formats.report import Notes, listing, refuse
+from pyamp.formats.report import Notes, refuse
 from pyamp.formats.schema import with_columns
 from pyamp.grid.network import Floats, Source
 
@@ -35,8 +36,7 @@ def read_pypower(name: str, data: Mapping[str, Any], notes: Notes) -> Source:
     unreadable: list[str] = []
     variables = _struct(data, 0, unreadable)
     fields = case_among(variables)
-    if unreadable:
-        notes.add(f"these fields of the case are not used: {listing(unreadable)}")
+    note_unused(unreadable, notes)
     if "internal" in fields or any(key in fields for key in _BRANCH_EXTRAS):
         return _read_pandapower(name, fields, notes)
     return read_matpower(name, fields, notes)
@@ -100,8 +100,11 @@ def _read_pandapower(name: str, fields: dict[str, Value], notes: Notes) -> Sourc
     refuse("branch", rows["index"], (r_to != 0) | (x_to != 0), one_way)
     g = g + conductance
     shunts = {"g_fr": g / 2, "g_to": (g + g_to) / 2, "b_to": rows["b_to"] + b_to / 2}
-    if (rows["rate_a"] > 0).any():
-        notes.add("branch ratings limit the apparent power; pandapower's own OPF applies them to the current")
+    if (rows["rate_a"] > 0).any() and notes.reading.flow_limit == "format":
+        notes.add(
+            "branch ratings limit the apparent power; pandapower's own OPF applies them to the current, "
+            "as flow_limit='current' does"
+        )
     return replace(source, branch=with_columns(rows, shunts))
 
 

@@ -13,7 +13,8 @@ from pyamp.formats.checks.refusals import refuse_unmodelled
 from pyamp.formats.matpower.extensions import restore
 from pyamp.formats.matpower.layout import COLUMNS, FEWEST_COLUMNS, KINDS, Columns, dc_limits
 from pyamp.formats.matpower.matlab.values import Cell, Value, size_of
-from pyamp.formats.report import Notes, excerpt, listing, refuse
+from pyamp.formats.matpower.meaning import note_unused, read_power_factors
+from pyamp.formats.report import Notes, excerpt, refuse
 from pyamp.formats.schema import ISOLATED, NO_COST, table
 from pyamp.grid.network import Floats, Source, Table
 
@@ -41,7 +42,10 @@ def read_matpower(
     if _version(fields) == "1":
         _drop_old_results(gen, branch, notes)
     _complete_branches(branch)
+    fields, headings = _take_current_limits(dict(fields), dict(headings or {}), branch)
     _complete_dclines(dcline, "pyamp_dc_limits" not in fields, notes)
+    if "pyamp_power_factors" not in fields:
+        gen["q_per_p"] = read_power_factors(gen, base_mva, notes)
     extensions = {key: _columns(fields, key) for key in COLUMNS if key in fields and key not in KINDS}
     restore(extensions, parts, base_mva, notes)
     tables = {
@@ -61,7 +65,7 @@ def read_matpower(
         gen_cost,
         _costs(fields, "dclinecost", "dcline", dcline["index"])[0],
         reactive_cost,
-        _other_fields(fields, headings or {}, notes),
+        _other_fields(fields, headings, notes),
     )
 
 
@@ -111,17 +115,35 @@ def _complete_branches(branch: Columns) -> None:
     branch["tap"] = np.where(branch["tap"] == 0, 1.0, branch["tap"])
 
 
+def _take_current_limits(
+    fields: dict[str, Value], headings: dict[str, list[str]], branch: Columns
+) -> tuple[dict[str, Value], dict[str, list[str]]]:
+    """PowerModels adds the named columns of any `branch_*` table to the branches. Take out `c_rating_a`."""
+    for name in [
+        name for name in fields if name.startswith("branch_") and "c_rating_a" in headings.get(name, ())
+    ]:
+        place, rows = headings[name].index("c_rating_a"), _matrix(fields, name, len(headings[name]))
+        if len(rows) != len(branch["index"]):
+            raise InputError(f"{name} has {len(rows)} rows, but the branch table has {len(branch['index'])}")
+        branch["c_rating_a"] = rows[:, place]
+        fields[name] = np.delete(rows, place, axis=1)
+        headings[name] = [column for column in headings[name] if column != "c_rating_a"]
+        if not headings[name]:
+            del fields[name]
+    return fields, headings
+
+
 def _complete_dclines(dcline: Columns, limits_count: bool, notes: Notes) -> None:
     ids, pmin, pmax, on = dcline["index"], dcline["pmin"], dcline["pmax"], dcline["br_status"] > 0
-    dcline |= dc_limits(pmin, pmax, dcline["loss0"], dcline["loss1"])
+    dcline |= dc_limits(pmin, pmax, dcline["loss0"], dcline["loss1"], notes.reading.as_powermodels)
     dcline |= {flow: 0.0 - dcline[flow] for flow in ("pt", "qf", "qt")}
     if limits_count:
         refuse("dcline", ids, on & (pmin > pmax), "crossed limits: Pmin {} is above Pmax {}", pmin, pmax)
-        lossy = (dcline["loss0"] != 0) | (dcline["loss1"] != 0)
-        received = "a negative Pmin limits the power at the to end, as in PowerModels"
-        notes.about("dcline", ids[on & lossy & (pmin < 0)], received)
-        forward = "a negative Pmax lets up to |Pmax| flow forwards, as in PowerModels and unlike in MATPOWER"
-        notes.about("dcline", ids[on & (pmax < 0)], forward)
+        if notes.reading.as_powermodels:
+            forward = (
+                "a negative Pmax lets up to |Pmax| flow forwards, as in PowerModels and unlike in MATPOWER"
+            )
+            notes.about("dcline", ids[on & (pmax < 0)], forward)
 
 
 def _names(fields: Mapping[str, Value], kind: str, count: int) -> list[str]:
@@ -164,8 +186,8 @@ def _costs(fields: Mapping[str, Value], name: str, kind: str, ids: Floats) -> tu
 def _other_fields(fields: Mapping[str, Value], headings: Mapping[str, list[str]], notes: Notes) -> str:
     """Give notice of the fields that are not read, and keep them for the writer."""
     other = {name: value for name, value in fields.items() if name not in _READ | _RESULTS}
-    if unused := [name for name in other if name not in _HARMLESS]:
-        notes.add(f"these fields of the case are not used: {listing(unused)}")
+    empty = [name for name, value in other.items() if isinstance(value, np.ndarray) and not value.size]
+    note_unused((name for name in other if name not in (*_HARMLESS, *empty)), notes)
 
     if size_of(other) > limits.ROWS:
         raise InputError(f"the fields that are not used pass the limit of {limits.ROWS:,} numbers")

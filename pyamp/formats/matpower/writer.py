@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pyamp.formats.matpower.extensions import fold
-from pyamp.formats.matpower.layout import COLUMNS, KINDS
+from pyamp.formats.matpower.layout import COLUMNS, KINDS, RESULT_COLUMNS
 from pyamp.formats.schema import NO_COST, POLYNOMIAL, cost_table, positions
 from pyamp.grid.network import Source, Table
 
@@ -39,7 +39,7 @@ def matpower_text(source: Source, function: str, remarks: Sequence[str]) -> str:
     ]
     lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {_number(source.base_mva)};"]
     for kind, columns in parts.items():
-        heading = COLUMNS[kind] + (("pf", "qf", "pt", "qt") if kind == "branch" and "pf" in columns else ())
+        heading = COLUMNS[kind] + tuple(name for name in RESULT_COLUMNS.get(kind, ()) if name in columns)
         if kind != "dcline" or len(source.dcline):
             rows_ = np.column_stack([columns[column] for column in heading])
             lines += ["", "%\t" + "\t".join(heading), *_block(kind, rows_.tolist(), "[]")]
@@ -47,7 +47,7 @@ def matpower_text(source: Source, function: str, remarks: Sequence[str]) -> str:
         ("gencost", [*source.gen_cost, *source.reactive_cost]),
         ("dclinecost", source.dcline_cost),
     ):
-        if any(row[0] != NO_COST for row in costs):
+        if any(row[0] != NO_COST for row in costs[: len(source.gen) if name == "gencost" else None]):
             filled = cost_table([[POLYNOMIAL, 0, 0, 1, 0] if row[0] == NO_COST else row for row in costs])
             lines += ["", "%\t" + "\t".join(_COST_HEADING), *_block(name, filled.tolist(), "[]")]
     for kind, rows in tables.items():

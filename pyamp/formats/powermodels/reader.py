@@ -9,9 +9,10 @@ from typing import Any
 from pyamp.errors import InputError
 from pyamp.formats.checks.costs import costs_in_mw
 from pyamp.formats.checks.refusals import check_base, refuse_unmodelled
+from pyamp.formats.matpower.meaning import note_unused
 from pyamp.formats.matpower.reader import demand
-from pyamp.formats.powermodels.records import Records, as_number
-from pyamp.formats.report import Notes, listing, refuse
+from pyamp.formats.powermodels.records import REACTIVE, Records, as_number
+from pyamp.formats.report import Notes, listing
 from pyamp.formats.schema import DEFAULTS, in_file_units
 from pyamp.grid.network import Floats, Source, Table
 
@@ -52,16 +53,16 @@ def read_powermodels(name: str, data: Mapping[str, Any], notes: Notes) -> Source
         at = [rows.column(end, math.inf) for end in ends]
         refuse_unmodelled(kind, rows.ids, rows.column("status", 1), at, tables["bus"])
     costs = [_costs(data, records[kind], scale) for kind in ("gen", "dcline")]
-    if unused := [str(key) for key, value in data.items() if key not in _KNOWN and _is_table(value)]:
-        notes.add(f"these tables of the case are not used: {listing(unused)}")
+    note_unused((str(key) for key, value in data.items() if key not in _KNOWN and _is_table(value)), notes)
     own_name = data.get("name")
     if name == "case" and isinstance(own_name, str) and own_name.strip() and own_name.isprintable():
         name = own_name
     bus, load, shunt, gen, branch, dcline = tables.values()
-    count = len(gen)
-    return Source(
-        name, base, bus, load, shunt, gen, branch, dcline, costs[0][:count], costs[1], costs[0][count:]
-    )
+    active, reactive = costs[0][: len(gen)], costs[0][len(gen) :]
+    if records["gen"].having(f"{REACTIVE}cost").any():
+        reactive = records["gen"].costs(REACTIVE)
+        reactive = reactive if scale is None else costs_in_mw(reactive, scale)
+    return Source(name, base, bus, load, shunt, gen, branch, dcline, active, costs[1], reactive)
 
 
 def _is_table(value: object) -> bool:
@@ -72,8 +73,6 @@ def _is_table(value: object) -> bool:
 def _pandapower_base(base: float, records: dict[str, Records], notes: Notes) -> float:
     """Deal with the habits of pandapower's exporter, and return the base that it really used."""
     branch = records["branch"]
-    by_current = (branch.column("c_rating_a", 0) > 0) & (branch.column("br_status", 1) > 0)
-    refuse("branch", branch.ids, by_current, "current limits are not modelled; export with opf_flow_lim='S'")
     if base == 1:
         return base
     notes.add(f"pandapower's export is per unit on 1 MVA, although its baseMVA says {base:g}")

@@ -19,12 +19,15 @@ JSON_INFINITY = 1e30
 """What our JSON files hold for an infinite limit. Solvers take it as one."""
 ROW_KEY = "source_row"
 """Where we record the order of components, if it is not that of their numbers."""
+REACTIVE = "q_"
+"""PowerModels has no reactive costs. Ours are under its keys for a cost with this prefix, as in `q_cost`."""
 _NULL_LIMITS = {
     prefix + side + end: sign * math.inf
     for side, sign in (("min", -1), ("max", 1))
     for prefix, end in (("p", ""), ("q", ""), ("ang", ""), ("p", "f"), ("p", "t"), ("q", "f"), ("q", "t"))
 }
 """PowerModels writes an infinite number as null."""
+_COST_KEYS = ("model", "startup", "shutdown", "ncost", "cost")
 _PHYSICS = {"g_fr", "b_fr", "g_to", "b_to", "br_b", "tap", "shift", "loss0", "loss1"}
 """Columns in which null cannot stand for the default."""
 
@@ -97,11 +100,13 @@ class Records:
         names = [label if isinstance(label := item.get("name"), str) else "" for item in self.items]
         return table(self.kind, columns | {"index": self.ids}, names)
 
-    def costs(self) -> Floats:
+    def costs(self, prefix: str = "") -> Floats:
         rows = []
         for number, item in zip(self.ids, self.items, strict=True):
             try:
-                rows.append(_cost_row(item))
+                rows.append(
+                    _cost_row({key: item[prefix + key] for key in _COST_KEYS if prefix + key in item})
+                )
             except InputError as error:
                 raise InputError(f"{components(self.kind, [number])}: {error}") from None
         if max(map(len, rows), default=0) * len(rows) > limits.NUMBERS:

@@ -35,10 +35,7 @@ def solution(network: Network, point: Dispatch) -> dict[str, Any]:
 
 def bounds(network: Network, box: Box) -> dict[str, Any]:
     """A box in PowerModels' layout: each branch has its pair's range, turned its own way."""
-    pairs = network.pairs
-    low, high = box.angmin[pairs.of_branch], box.angmax[pairs.of_branch]
-    turned = pairs.sign < 0
-    low[turned], high[turned] = -high[turned], -low[turned]
+    low, high = box.by_branch(network)
     return {
         "bus": _by_id(network.bus.id, vmin=box.vmin, vmax=box.vmax),
         "branch": _by_id(network.branch.id, angmin=low, angmax=high),

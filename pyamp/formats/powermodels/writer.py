@@ -11,25 +11,29 @@ from typing import Any
 
 import numpy as np
 
-from pyamp.formats.powermodels.records import JSON_INFINITY, ROW_KEY
+from pyamp.formats.powermodels.records import JSON_INFINITY, REACTIVE, ROW_KEY
 from pyamp.formats.schema import DEFAULTS, PIECEWISE, POLYNOMIAL, cost_units, table, unit, with_columns
 from pyamp.formats.tabulate import own_columns, own_costs
 from pyamp.grid.network import Branches, Floats, Network, Source, Table
+from pyamp.grid.physics import Dispatch
 
 _WHOLE = re.compile(r"index|area|zone|bus_type|.*_bus|.*status")
 _ABSENT_IF_ZERO = re.compile(r"rate_.|c_rating_.|[pq]c[12].*|ramp_.*|apf|q_per_p")
-_NOT_WRITTEN = ("vmin_assumed", "vmax_assumed", "no_voltage_limit", "rated_by_current")
+_NOT_WRITTEN = ("vmin_assumed", "vmax_assumed", "no_voltage_limit", "rated_by_current", "mu_vmax", "mu_vmin")
 
 
-def to_powermodels(network: Network) -> dict[str, Any]:
+def to_powermodels(network: Network, start: Dispatch | None = None) -> dict[str, Any]:
     """The network that pyamp solves as a per-unit PowerModels data dict, ready for `instantiate_model`.
 
     PowerModels wants parallel branches to point the same way. One that opposes the first branch of its bus
-    pair is thus replaced by its equivalent seen from the other end.
+    pair is thus replaced by its equivalent seen from the other end. Its solvers begin at any `start`.
     """
     own = own_columns(replace(network, branch=_aligned(network)))
     own["gen"]["mbase"] = np.full(len(network.gen), network.base_mva)
     tables = {kind: table(kind, columns) for kind, columns in own.items()}
+    if start is not None:
+        tables["bus"] = with_columns(tables["bus"], {"vm_start": start.vm, "va_start": start.va})
+        tables["gen"] = with_columns(tables["gen"], {"pg_start": start.pg})
     costs = {kind: own_costs(network, kind) for kind in ("gen", "dcline")}
     return _data(network.name, network.base_mva, tables, costs)
 
@@ -43,6 +47,8 @@ def json_text(source: Source, remarks: Sequence[str]) -> str:
         tables[kind] = with_columns(rows, {c: rows[c] / unit(c, base) for c in rows.columns})
     in_mw = {"gen": source.gen_cost, "dcline": source.dcline_cost}
     data = _data(source.name, base, tables, {k: rows / cost_units(rows, base) for k, rows in in_mw.items()})
+    if len(source.reactive_cost):
+        _add_costs(data["gen"], source.reactive_cost / cost_units(source.reactive_cost, base), REACTIVE)
     if remarks:
         data["description"] = "\n".join(remarks)
     entries = []
@@ -95,24 +101,18 @@ def _data(name: str, base_mva: float, tables: dict[str, Table], costs: dict[str,
     data |= {"source_type": "pyamp", "source_version": "1"}
     data |= {kind: _components(kind, tables[kind]) for kind in DEFAULTS}
     for kind, rows in costs.items():
-        for component, (model, startup, shutdown, count, *terms) in zip(
-            data[kind].values(), rows.tolist(), strict=True
-        ):
-            used = count * (2 if model == PIECEWISE else 1)
-            readable = (
-                0 <= used <= len(terms) and not count % 1 and all(map(math.isfinite, terms[: int(used)]))
-            )
-            if (
-                model in (PIECEWISE, POLYNOMIAL) and readable
-            ):  # a unit that is out of service may hold anything
-                component |= {
-                    "model": int(model),
-                    "startup": startup,
-                    "shutdown": shutdown,
-                    "ncost": int(count),
-                }
-                component["cost"] = terms[: int(used)]
+        _add_costs(data[kind], rows)
     return data | {"storage": {}, "switch": {}}
+
+
+def _add_costs(units: dict[str, dict[str, Any]], rows: Floats, prefix: str = "") -> None:
+    for unit_, (model, startup, shutdown, count, *terms) in zip(units.values(), rows.tolist(), strict=True):
+        used = count * (2 if model == PIECEWISE else 1)
+        # A unit that is out of service may hold anything.
+        readable = 0 <= used <= len(terms) and not count % 1 and all(map(math.isfinite, terms[: int(used)]))
+        if model in (PIECEWISE, POLYNOMIAL) and readable:
+            cost = {"model": int(model), "startup": startup, "shutdown": shutdown, "ncost": int(count)}
+            unit_ |= {prefix + key: value for key, value in (cost | {"cost": terms[: int(used)]}).items()}
 
 
 def _components(kind: str, rows: Table) -> dict[str, dict[str, Any]]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 FORMAT = "pyamp run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Goes up when an older reader would misread a new log. Every earlier version stays readable."""
 
 ROUND = np.dtype(
@@ -21,3 +21,5 @@ ROUND = np.dtype(
     ]
 )
 BREAKPOINT = np.dtype([("variable", "S4"), ("position", "<i4"), ("point", "<f8")])
+FINDING = (("component", "S12"), ("id", "<i8"), ("limit", "S16"), ("bound", "<f8"), ("value", "<f8"))
+"""The fields of `binding` and of `violations`, each of which adds one of its own."""

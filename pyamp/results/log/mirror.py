@@ -18,7 +18,9 @@ from typing import Any, BinaryIO
 
 from pyamp.errors import InputError
 
-if sys.platform != "win32":
+if sys.platform == "win32":
+    import msvcrt
+else:
     import fcntl
 
 PAGE = 4096
@@ -94,6 +96,9 @@ class Mirror:
         with contextlib.suppress(OSError):
             self._lock_path.unlink()
         self._lock.close()
+        if sys.platform == "win32":  # where no file can be removed while anyone has it open
+            with contextlib.suppress(OSError):
+                self._lock_path.unlink()
 
     def _write_next(self, content: memoryview, pages: set[int] | None) -> None:
         if pages is None or not _is_private(self._next):
@@ -139,11 +144,9 @@ def _locked(lock_path: Path, name: str | os.PathLike[str]) -> BinaryIO:
     """An open file whose lock ends with this process, however that ends."""
     while True:
         lock = open(lock_path, "ab")  # noqa: SIM115
-        if sys.platform == "win32":
-            return lock
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            _take(lock)
+        except (BlockingIOError, PermissionError):  # the second is how Windows says it
             lock.close()
             raise InputError(f"{os.fspath(name)}: another run is writing this log") from None
         except OSError:  # a file system without locks
@@ -151,3 +154,11 @@ def _locked(lock_path: Path, name: str | os.PathLike[str]) -> BinaryIO:
         if os.fstat(lock.fileno()).st_nlink:  # else its last owner removed it just now
             return lock
         lock.close()
+
+
+def _take(lock: BinaryIO) -> None:
+    """Lock the file without waiting. Windows locks ranges of bytes, even past the end of an empty file."""
+    if sys.platform == "win32":
+        msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

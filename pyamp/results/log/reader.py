@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import h5py
@@ -14,7 +14,7 @@ from pyamp import hdf5
 from pyamp.engines.contract import Event, Partitions
 from pyamp.errors import BoundError, InputError
 from pyamp.grid.box import Box
-from pyamp.grid.network import Floats, Network
+from pyamp.grid.network import Floats, Network, Reading
 from pyamp.grid.physics import Dispatch
 from pyamp.options import Options
 from pyamp.results.log.layout import FORMAT, FORMAT_VERSION
@@ -69,8 +69,12 @@ def _read(file: h5py.File) -> Result:
         for k, v in file["options"].attrs.items()
         if k in known
     }
+    network = hdf5.get(file["network"], Network)
+    if file.attrs["format_version"] == 1:  # its case was read as PowerModels reads it
+        options["conventions"] = "powermodels"
+        network = replace(network, reading=Reading(options["angle_limit"], "powermodels"))
     return Result(
-        network=hdf5.get(file["network"], Network),
+        network=network,
         task=file.attrs["task"],
         options=Options(**options),
         relaxation=file.attrs["relaxation"] or None,
@@ -79,6 +83,8 @@ def _read(file: h5py.File) -> Result:
         seconds=float(file.attrs["seconds"]),
         remarks=hdf5.get(file["remarks"]),
         versions=dict(file["versions"].attrs),
+        nearest=hdf5.get(file["nearest"], Dispatch) if "nearest" in file else None,
+        unconditional=bool(file.attrs.get("unconditional", False)),
     )
 
 

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any, Self
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from pyamp import hdf5
 from pyamp.engines.contract import Event, Partitions
 from pyamp.errors import InputError
 from pyamp.grid.box import Box
+from pyamp.grid.limits import Finding
 from pyamp.grid.network import Floats
 from pyamp.grid.physics import Dispatch
-from pyamp.results.log.layout import BREAKPOINT, FORMAT, FORMAT_VERSION, ROUND
+from pyamp.results.log.layout import BREAKPOINT, FINDING, FORMAT, FORMAT_VERSION, ROUND
 from pyamp.results.log.mirror import Mirror
 from pyamp.results.log.versions import current_versions
 from pyamp.results.result import Result
@@ -85,6 +87,14 @@ class LogWriter:
         self._append(event)
         self._publish(self._so_far(event))
 
+    def begin_again(self, start: Result) -> None:
+        """Drop all rounds, since the run goes on with an amended network for which they do not hold."""
+        for name in list(self._file):
+            del self._file[name]
+        self._start = start
+        self._lay_out()
+        self._publish(start)
+
     def finish(self, result: Result) -> str | None:
         """Record how the run ended; return what to tell the user if that failed."""
         if result.ending == "failed" and self._new and not result.events:
@@ -92,6 +102,7 @@ class LogWriter:
                 os.unlink(self._name)
             return None
         hdf5.put(self._file, "remarks", result.remarks)
+        self._explain(result)
         self._note_versions()  # an engine may know its own only once it has started
         self._publish(result)
         if self._refusal is None:
@@ -100,6 +111,17 @@ class LogWriter:
             f"{self._name}: the log could not be finished ({self._refusal.strerror}); "
             f"it holds the first {self._saved} of {self._rounds.count} rounds"
         )
+
+    def _explain(self, result: Result) -> None:
+        """Prices and limits follow from the points that the log holds. They are stored for other programs."""
+        hdf5.put(self._file, "nearest", result.nearest)
+        self._file.attrs["unconditional"] = result.unconditional
+        if result.prices is not None:
+            group = self._file.create_group("prices")
+            hdf5.put(group, "price", result.prices.price)
+            hdf5.put(group, "price_q", result.prices.price_q)
+            hdf5.put(self._file, "binding", _records(result.prices.binding, "worth"))
+        hdf5.put(self._file, "violations", _records(result.to_ease, "amount"))
 
     def _note_versions(self) -> None:
         self._file["versions"].attrs.update(
@@ -174,6 +196,10 @@ class LogWriter:
             self._refusal = error.with_traceback(None)  # the traceback holds views of the image
         else:
             self._refusal, self._saved = None, self._rounds.count
+
+
+def _records(rows: Iterable[Finding], figure: str) -> NDArray[Any]:
+    return np.array(list(map(tuple, rows)), dtype=[*FINDING, (figure, "<f8")])
 
 
 def _check_target(name: str, overwrite: bool) -> None:

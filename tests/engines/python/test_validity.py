@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 
 from pyamp.engines.python.models import envelopes
-from pyamp.engines.python.models.domain import Domain, coordinates, implied
+from pyamp.engines.python.models.domain import Domain, coordinates, implied, limit_by_ratings
 from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.piecewise import build_piecewise
 from pyamp.engines.python.models.problem import Problem
-from pyamp.engines.python.models.relaxations import RELAXATIONS, build
+from pyamp.engines.python.models.relaxations import RELAXATIONS, build, without_bus_angles
 from pyamp.engines.python.search import partitions as rules
 from pyamp.engines.python.solvers.conic import depth
 from pyamp.grid import physics
+from pyamp.grid.box import Box
 from support.networks import random_box, random_case, random_range
 
 PUBLISHED = ("soc", "qc-rmc", "qc-conv")
@@ -66,10 +67,16 @@ def lift(problem, model, box, point, cutoff, partitions):
                 return -np.diff(np.r_[1, meaning(("z", "td", k)), 0]) * (
                     polar["td"][k] - (points[1:] + points[:-1]) / 2
                 )
-        reactive = np.bincount(
-            np.r_[gen.bus, dc.fr, dc.to], np.r_[point.qg, -point.dc_qf, -point.dc_qt], len(voltage)
-        )
-        cost = units.cost
+        pooled = ~np.isin(np.arange(len(gen)), units.apart)
+        at, given = np.r_[gen.bus[pooled], dc.fr, dc.to], np.r_[point.qg[pooled], -point.dc_qf, -point.dc_qt]
+        reactive = np.r_[np.bincount(at, given, len(voltage))[units.pooled], point.qg[units.apart]]
+        epigraphs = {}
+        for kind, cost, value, x in (
+            ("", units.active.cost, power, variables["power"]),
+            ("reactive ", units.reactive.cost, reactive, variables["reactive"]),
+        ):
+            epigraphs[f"{kind}square"] = (((value - x.constant) / x.weight[:, 0]) ** 2)[cost.c2 > 0]
+            epigraphs[f"{kind}piecewise"] = (cost(value) - cost.c0)[np.unique(cost.point_owner)]
         return {
             **polar,
             "w": point.vm**2,
@@ -78,9 +85,8 @@ def lift(problem, model, box, point, cutoff, partitions):
             "side": (voltage[frame.fr] * voltage[frame.to].conj() * np.exp(-1j * frame.phi)).imag,
             "span": np.abs(voltage[frame.fr] - frame.rho * np.exp(1j * frame.phi) * voltage[frame.to]) ** 2,
             "power": power,
-            "reactive": reactive[units.qmin < units.qmax],
-            "square": (((power - model.power.constant) / model.power.weight[:, 0]) ** 2)[cost.c2 > 0],
-            "piecewise": (cost(power) - cost.c0)[np.unique(cost.point_owner)],
+            "reactive": reactive,
+            **epigraphs,
             "saving": np.array([cutoff - physics.cost(network, point)]),
         }[name]
 
@@ -101,8 +107,8 @@ def assert_holds(problem, model, box, point, cutoff=np.inf, partitions=None):
 
 @pytest.mark.parametrize("relaxation", RELAXATIONS)
 def test_a_feasible_point_satisfies_every_row(relaxation):
-    for seed in range(60):
-        network, point = random_case(seed)
+    for seed in range(80):
+        network, point = random_case(seed, coupled=seed >= 30)
         rng = np.random.default_rng(seed)
         largest = int(rng.choice([3, 4, 8]))
         problem = Problem(
@@ -123,7 +129,7 @@ def test_a_feasible_point_satisfies_every_row(relaxation):
 @pytest.mark.parametrize("angles", [False, True])
 def test_a_feasible_point_satisfies_every_piecewise_row(angles):
     for seed in range(25):
-        network, point = random_case(seed, buses=2 + seed % 3)
+        network, point = random_case(seed, buses=2 + seed % 3, coupled=seed % 2)
         rng, problem = np.random.default_rng(seed), Problem(Graph.of(network))
         box, values = random_box(rng, network, point), rules.values_at(network, point)
         other = {kind: rng.random(len(value)) for kind, value in values.items()}
@@ -133,6 +139,22 @@ def test_a_feasible_point_satisfies_every_piecewise_row(angles):
         }
         model, _ = build_piecewise(problem, Domain.of(problem.graph, box), partitions)
         assert_holds(problem, model, box, point, partitions=partitions)
+
+
+def test_a_feasible_point_satisfies_every_row_when_angles_have_no_limits():
+    for seed in range(30):
+        network, point = random_case(seed, coupled=True)
+        box, rng = Box.of(network), np.random.default_rng(seed)
+        unlimited = np.where(rng.random(len(box.angmin)) < 0.7, np.inf, 0.0)
+        box = Box(
+            box.vmin * (rng.random(len(box.vmin)) < 0.7),
+            box.vmax,
+            box.angmin - unlimited,
+            box.angmax + unlimited,
+        )
+        problem = Problem(Graph.with_cliques(network) if seed % 2 else Graph.of(network))
+        domain = limit_by_ratings(problem.graph, Domain.of(problem.graph, box))
+        assert_holds(problem, without_bus_angles(problem, domain), Box.of(network), point)
 
 
 def test_the_envelopes_hold_over_whole_ranges():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pyamp.errors import InputError, OptionError
-from pyamp.formats.checks.topology import islands
+from pyamp.grid.topology import islands
 from support.samples import MATPOWER, UNTIDY, notice_with
 
 CASE = MATPOWER + "define_constants; mpc.bus_name = {};\n"
@@ -64,8 +64,8 @@ def test_angle_limit_must_lie_between_0_and_90(read, limit):
 
 
 @pytest.mark.parametrize(("shift", "named"), [(150, True), (-150, True), (330, False), (30, False)])
-def test_a_shift_beyond_the_assumed_limits_is_named(read, shift, named):
-    network = read(CASE + f"mpc.branch(2, [SHIFT ANGMIN ANGMAX]) = [{shift} 0 0];")
+def test_powermodels_conventions_name_a_shift_beyond_the_assumed_limits(read, shift, named):
+    network = read(CASE + f"mpc.branch(2, [SHIFT ANGMIN ANGMAX]) = [{shift} 0 0];", conventions="powermodels")
     start = f"branch 2: the transformer's phase shift of {shift}° lies outside"
     assert any(notice.startswith(start) for notice in network.assumed_limits) == named
 
@@ -95,7 +95,7 @@ def test_an_island_with_neither_load_nor_generator_is_left_out(read):
 def test_load_that_no_generator_reaches_is_never_dropped(read):
     network = read(ISLAND + "mpc.bus(4, PD) = 5;")
     assert (network.bus.pd[3], network.bus.reference[3]) == (0.05, True)
-    assert network.assumed_limits == (notice_with(network, "bus 9: cut off from every generator, with load"),)
+    assert notice_with(network, "bus 9: cut off from every generator, with load")
 
 
 def test_islands_agree_with_scipy():
@@ -137,9 +137,10 @@ def test_costs(read, row, at_10_and_60, words):
     assert [words in notice for notice in network.notices] == [True] * bool(words)
 
 
-def test_a_case_without_costs_loads_but_cannot_be_solved(read):
+def test_a_case_without_costs_is_given_one_dollar_a_megawatt_hour(read):
     network = read(CASE + "mpc.gencost = [];")
     assert notice_with(network, "no generator costs")
+    assert network.gen.cost(np.array([0.5, 0.2])).tolist() == [50, 20]
     with pytest.raises(InputError, match="case: the case has no generator costs"):
         network.require_costs()
     assert read(CASE).require_costs() is None
@@ -150,13 +151,16 @@ def test_a_case_without_costs_loads_but_cannot_be_solved(read):
     [
         ("mpc.gencost = [mpc.gencost; mpc.gencost];", "reactive power cost rows"),
         ("mpc.gen(2, PC2) = 50;", "generator 2: the PQ capability curve"),
-        ("mpc.gen(2, [PMIN PMAX]) = [-20 0];", "generator 2: a dispatchable load's power factor"),
+        (
+            "mpc.gen(2, [PG QG QMAX PMIN PMAX]) = [0 0 0 -20 0];",
+            "generator 2: a dispatchable load's power factor",
+        ),
         ("mpc.dcline = [1 7 1 0 0 0 0 1 1 0 9 0 0 0 0 0 0];", "DC line 1: no cost"),
         ("mpc.dcline = [1 7 1 0 0 0 0 1 1 -9 -2 0 0 0 0 0 0];", "DC line 1: a negative Pmax"),
     ],
 )
-def test_data_that_is_not_used_as_in_matpower_is_a_notice(read, code, words):
-    assert notice_with(read(CASE + code), words)
+def test_what_powermodels_conventions_pass_over_is_a_notice(read, code, words):
+    assert notice_with(read(CASE + code, conventions="powermodels"), words)
 
 
 REFUSALS = {
@@ -175,14 +179,17 @@ REFUSALS = {
     "mpc.gen(1, GEN_STATUS) = NaN": "generator 1: gen_status is NaN",
     "mpc.gen(:, GEN_STATUS) = 0": "the case has no generator in service",
     "mpc.branch(2, T_BUS) = 8": "branch 2: unknown bus 8",
-    "mpc.branch(2, T_BUS) = 2": "branch 2: self-loop",
-    "mpc.branch(3, [BR_R BR_X]) = 0": "branch 3: zero impedance",
+    "mpc.branch(:, [BR_R BR_X]) = 0": "branch 2: it has no impedance, and its tap or shift contradicts",
+    "mpc.branch(3, [BR_R BR_X TAP]) = [0 0 1.3]": "buses 1 and 7: crossed limits: at this one electrical",
+    "mpc.branch(3, [BR_R BR_X ANGMIN]) = [0 0 5]": "branch 3: it has no impedance, and its tap or shift",
+    "mpc.gen(2, PC1) = 50": "generator 2: its capability curve has Pc1 50 above Pc2 0",
+    "mpc.gen(2, 12:16) = [50 1 0 1 0]": "generator 2: its capability curve holds no point",
+    "mpc.gencost(3:4, 1:5) = [2 0 0 3 0; 2 0 0 3 -1]": "the reactive cost of generator 2: non-convex",
     "mpc.branch(3, BR_X) = NaN": "branch 3: br_x is NaN",
     "mpc.branch(3, TAP) = -1": "branch 3: the tap ratio is -1",
     "mpc.branch(3, RATE_A) = -5": "branch 3: the rating rate_a -5 is negative",
     "mpc.branch(1, ANGMIN) = 40": "branch 1: crossed limits: angmin 40 is above angmax 30",
-    "mpc.branch(1, 12:13) = [140 160]": "branch 1: its angle limits 140° to 160° lie wholly beyond",
-    "mpc.branch(1, 12:13) = [70 360]": "branch 1: its angle limits 70° to 360° cross once the open side",
+    "mpc.branch(4, :) = [1 2 0 1 0 0 0 0 0 0 1 190 210]": "branch 4: its angle limits 190° to 210° lie",
     "mpc.branch(4, :) = [7 2 0 1 0 0 0 0 0 0 1 21 24]": "branches 2 and 4: crossed limits: they run in",
     "mpc.dcline = [1 7 1 0 0 0 0 1 1 9 2 0 0 0 0 0 0]": "DC line 1: crossed limits",
     "mpc.dcline = [1 7 1 0 0 0 0 1 1 0 0 0 0 0 0 0 1]": "DC line 1: loss1 is 1",

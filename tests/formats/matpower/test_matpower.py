@@ -79,13 +79,16 @@ def test_version_1_has_results_where_version_2_has_angle_limits(read):
     text = MATPOWER.replace("mpc.version = '2';", "areas = [];").replace("mpc.", "")
     network = read(edited(text, "mpc =", "[baseMVA, bus, gen, branch, areas, gencost] ="))
     assert_same(network.gen, read(MATPOWER).gen)
-    np.testing.assert_allclose(np.degrees(network.branch.angmax), 60)
+    np.testing.assert_allclose(np.degrees(network.branch.angmax), [60, 62, 60])
     assert notice_with(network, "version 1")
 
 
 def test_fields_that_are_not_read_are_a_notice(read):
-    network = read(MATPOWER + "mpc.A = [1 0 0]; mpc.reserves.req = 5; mpc.areas = [1 1];")
-    assert network.notices == ("these fields of the case are not used: A and reserves",)
+    network = read(
+        MATPOWER + "mpc.A = [1 0 0]; mpc.reserves.req = 5; mpc.areas = [1 1]; mpc.N = []; mpc.b = 1;"
+    )
+    assert network.left_out == ("user constraints (A, l, u)", "reserves")
+    assert network.notices[2:] == ("these fields of the case are not used: b",)
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_a_mat_file_with_a_struct(read, compressed):
     network = read(mat({"grid": case, "note": "unrelated"}, do_compression=compressed), ".mat")
     assert_same(network, read(MATPOWER))
     assert network.source.bus.names == ("North", "", "Süd")
-    assert network.notices == ("these fields of the case are not used: A",)
+    assert network.left_out == ("user constraints (A, l, u)",)
 
 
 def test_a_mat_file_with_bare_variables(read):

@@ -102,10 +102,11 @@ def test_names_are_valid_text(data):
     assert read_case(data).source.bus.names == ("", "a b?", "")
 
 
-def test_current_limits_are_a_notice(data):
+def test_current_limits_count_unless_the_conventions_are_those_of_powermodels(data):
     data["branch"]["2"]["c_rating_a"] = 1.5
-    network = read_case(data)
-    assert network.branch.rate[1] == math.inf
+    assert read_case(data).branch.current_to.tolist() == [math.inf, 1.5, math.inf]
+    network = read_case(data, conventions="powermodels")
+    assert (network.branch.current_to[1], network.left_out) == (math.inf, ("current limits",))
     assert notice_with(network, "branch 2: the current limit c_rating_a is not used")
 
 
@@ -115,8 +116,7 @@ def test_pandapower_exports_on_one_mva_whatever_its_base(data):
     assert (network.base_mva, network.bus.pd[2]) == (1, 0.9)
     assert notice_with(network, "per unit on 1 MVA") and notice_with(network, "scales them wrongly")
     data["branch"]["2"]["c_rating_a"] = 1.5
-    with pytest.raises(InputError, match="branch 2: current limits are not modelled"):
-        read_case(data)
+    assert read_case(data).branch.current_fr[1] == 1.5
 
 
 @pytest.mark.parametrize(

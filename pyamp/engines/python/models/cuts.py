@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyamp.engines.python.models.admittance import End
 from pyamp.engines.python.models.domain import Domain
 from pyamp.engines.python.models.envelopes import cosine_range
-from pyamp.engines.python.models.flow import largest_power
+from pyamp.engines.python.models.flow import largest_power, squared_current
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.voltages import Voltages
 from pyamp.engines.python.solvers.affine import Affine
@@ -57,14 +56,6 @@ def add_ratio_cuts(builder: Builder, voltages: Voltages, edge: Ints) -> None:
     """A lifted cut from the range of the voltage ratio. With the cone, it also implies that range."""
     product = least_product(voltages, voltages.domain, edge)
     builder.nonnegative(voltages.along[edge] - product * np.cos(voltages.delta[edge]))
-
-
-def squared_current(voltages: Voltages, problem: Problem, end: End, branch: Ints) -> Affine:
-    own, other, edge = end.own[branch], end.other[branch], problem.network.pairs.of_branch[branch]
-    squares = (
-        voltages.w[end.bus[branch]] * np.abs(own) ** 2 + voltages.w[end.far[branch]] * np.abs(other) ** 2
-    )
-    return squares + voltages.directed(edge, end.sign[branch], 2 * own * other.conj())
 
 
 def add_current_cap(builder: Builder, problem: Problem, voltages: Voltages, domain: Domain) -> None:

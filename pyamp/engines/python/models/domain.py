@@ -16,6 +16,11 @@ from pyamp.grid.physics import Dispatch
 
 OUTWARD = 1e-12
 """Added to each derived bound, to cover rounding."""
+_WIDER = 1e-9
+"""The share by which a disc is widened, since arcsin and log magnify the rounding of a radius near 1."""
+_PASSES = 50
+_PROGRESS = 0.99
+"""Propagation ends after so many passes, or when no range shrinks to this share. Any choice is valid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,20 +91,22 @@ def coordinates(graph: Graph, point: Dispatch) -> Domain:
 
 def implied(graph: Graph, domain: Domain) -> Domain:
     """The domain, narrowed by all that the ratings and its own ranges imply."""
-    return propagate(graph, _limit_by_ratings(graph, domain))
+    return propagate(graph, limit_by_ratings(graph, domain))
 
 
-def _limit_by_ratings(graph: Graph, domain: Domain) -> Domain:
+def limit_by_ratings(graph: Graph, domain: Domain) -> Domain:
     """Narrow angles and ratios by what the branch ratings allow.
 
     At an end with voltage V, |S| = |V|² |own + other · U/V| ≤ rate puts U/V, the ratio of the far voltage to
-    the near one, in a disc round -own/other.
+    the near one, in a disc round -own/other. So does |I| = |V| |own + other · U/V| ≤ current.
     """
     network, result = graph.network, domain.copy()
     for end in branch_ends(network):
         centre = -end.own / end.other
         with np.errstate(divide="ignore", invalid="ignore"):
-            radius = network.branch.rate / (np.abs(end.own) * domain.vm[0][end.bus] ** 2) * (1 + 1e-9)
+            vmin = domain.vm[0][end.bus]
+            most_current = np.minimum(network.branch.rate / vmin, end.current)
+            radius = most_current / (np.abs(end.own) * vmin) * (1 + _WIDER)
         small = radius < 1
         radius, centre, edge = radius[small], centre[small], network.pairs.of_branch[small]
         log, phase = np.log(np.abs(centre)), np.angle(centre)
@@ -121,7 +128,7 @@ def propagate(graph: Graph, domain: Domain) -> Domain:
     edge, sign = graph.triangles
     forward, second, third = sign > 0, [1, 2, 0], [2, 0, 1]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        for _ in range(50):
+        for _ in range(_PASSES):
             before = result.width
             _narrow(result.ratio, every, np.log(vmin[fr] / vmax[to]), np.log(vmax[fr] / vmin[to]))
             for low, high in (result.angle, result.ratio) if len(edge) else ():
@@ -132,7 +139,7 @@ def propagate(graph: Graph, domain: Domain) -> Domain:
                 _narrow((low, high), edge.ravel(), *ends)
             _narrow(result.vm, fr, vmin[to] * np.exp(low_ratio), vmax[to] * np.exp(high_ratio))
             _narrow(result.vm, to, vmin[fr] * np.exp(-high_ratio), vmax[fr] * np.exp(-low_ratio))
-            if result.empty or not (result.width < 0.99 * before).any():
+            if result.empty or not (result.width < _PROGRESS * before).any():
                 break
     return result
 

@@ -1,4 +1,4 @@
-"""The convex part of the ACOPF, which every relaxation shares: power balance, ratings and cost."""
+"""The convex part of the ACOPF, which every relaxation shares: power balance and the limits on it."""
 
 from __future__ import annotations
 
@@ -9,76 +9,76 @@ from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.voltages import Voltages
 from pyamp.engines.python.solvers.affine import Affine
 from pyamp.engines.python.solvers.builder import Builder
-from pyamp.grid.network import Floats
+from pyamp.grid.network import Floats, Ints
 
 
-def add_power_flow(builder: Builder, problem: Problem, voltages: Voltages, *, every_rating: bool) -> Affine:
-    """Add the paper's (1b)-(1d) and (1h)-(1j), with shunts, taps and charging; return the units' powers.
+def add_power_flow(
+    builder: Builder, problem: Problem, voltages: Voltages, *, every_rating: bool
+) -> tuple[Affine, Affine]:
+    """Add the paper's (1b)-(1d) and (1h)-(1j), with shunts, taps and charging.
 
-    Unless `every_rating` is set, ratings that no point of the domain can reach are left out.
+    Returns the active and the reactive units. Unless `every_rating` is set, ratings that no point of the
+    domain can reach are left out.
     """
-    network, units = problem.network, problem.injections
+    network, active, reactive = problem.network, problem.injections.active, problem.injections.reactive
     bus, w, edge, rate = network.bus, voltages.w, network.pairs.of_branch, network.branch.rate
+
+    # A derived end of a range needs no row: the balance implies it, or some optimum keeps to it anyway.
     low, high = problem.unit_ranges
     power = builder.variable("power", low, high, largest_scale=problem.load)
     builder.within(
-        power, np.where(units.pmin >= low, low, -np.inf), np.where(units.pmax <= high, high, np.inf)
+        power, np.where(active.low >= low, low, -np.inf), np.where(active.high <= high, high, np.inf)
     )
     builder.within(w, voltages.domain.vm[0] ** 2, voltages.domain.vm[1] ** 2)
 
     every = np.arange(len(bus))
-    active, reactive = (
-        [(every, w * bus.gs), (units.bus, power[units.unit] * -units.gain)],
-        [(every, w * -bus.bs)],
-    )
+    p_drawn = [(every, w * bus.gs), (active.bus, power[active.unit] * -active.gain)]
+    q_drawn = [(every, w * -bus.bs)]
     for end in problem.ends:
         p = w[end.bus] * end.own.real + voltages.directed(edge, end.sign, end.other.conj())
         q = w[end.bus] * -end.own.imag + voltages.directed(edge, end.sign, -1j * end.other.conj())
-        active.append((end.bus, p))
-        reactive.append((end.bus, q))
+        p_drawn.append((end.bus, p))
+        q_drawn.append((end.bus, q))
         binds = np.isfinite(rate) if every_rating else largest_power(voltages, problem, end) > rate
         builder.norm_at_most(
             [p[binds] / rate[binds], q[binds] / rate[binds]], Affine.of(np.ones(binds.sum()))
         )
-    builder.sums_within(active, -units.demand, -units.demand)
-    # A variable for each range keeps the long rows equalities, which factor with less fill.
-    free, carried = np.flatnonzero(units.qmin < units.qmax), problem.carried
-    low, high = np.maximum(units.qmin, -carried)[free], np.minimum(units.qmax, carried)[free]
-    q = builder.variable("reactive", low, np.maximum(low, high), largest_scale=problem.load)
-    builder.within(q, low, high)
-    fixed = np.where(units.qmin < units.qmax, 0.0, units.qmin) - bus.qd
-    builder.sums_within([*reactive, (free, -q)], fixed, fixed)
-    return power
+        _add_current_limits(builder, problem, voltages, end)
+    builder.sums_within(p_drawn, -active.demand, -active.demand)
+
+    # A variable for each pool keeps the long rows equalities, which factor with less fill.
+    low, high = problem.reactive_ranges
+    supply = builder.variable("reactive", low, high, largest_scale=problem.load)
+    builder.within(supply, low, high)
+    builder.sums_within([*q_drawn, (reactive.bus, -supply)], -reactive.demand, -reactive.demand)
+    _add_couplings(builder, problem, power, supply)
+    return power, supply
 
 
-def add_cost(builder: Builder, problem: Problem, power: Affine) -> Affine:
-    """The cost in $/h, with an epigraph variable for each square and each piecewise-linear function."""
-    cost, (low, high) = problem.injections.cost, problem.unit_ranges
-    curved = cost.c2 > 0
-    centre, scale = power.constant[curved], power.weight[curved, 0]
-    reach = np.maximum(high[curved] - centre, centre - low[curved]) / scale
-    square = builder.variable("square", np.zeros(len(reach)), reach**2, largest_scale=1.0)
-    builder.squares_at_most([(power[curved] - centre) / scale], square)
-    squares = (square * scale**2 + power[curved] * (2 * centre) - centre**2) * cost.c2[curved]
-
-    owner, slope, intercept = cost.segments()
-    owners, piece = np.unique(owner, return_inverse=True)
-    ends = np.array([slope * low[owner] + intercept, slope * high[owner] + intercept])
-    least, most = np.full(len(owners), -np.inf), np.full(len(owners), -np.inf)
-    np.maximum.at(least, piece, ends.min(axis=0))
-    np.maximum.at(most, piece, ends.max(axis=0))
-    scale = np.abs(slope).max(initial=0.0) * problem.load + 1.0
-    piecewise = builder.variable("piecewise", least, most, largest_scale=float(scale))
-    builder.nonnegative(piecewise[piece] - power[owner] * slope - intercept)
-    return (power * cost.c1 + cost.c0).total() + squares.total() + piecewise.total()
+def _add_current_limits(builder: Builder, problem: Problem, voltages: Voltages, end: End) -> None:
+    """|I|² is linear in the lifted voltages, so its limit is one row."""
+    limited = np.flatnonzero(np.isfinite(end.current))
+    if len(limited):
+        builder.nonnegative(end.current[limited] ** 2 - squared_current(voltages, problem, end, limited))
 
 
-def add_cutoff(builder: Builder, problem: Problem, cost: Affine, cutoff: float) -> None:
-    """cost ≤ cutoff, as an equality with a slack: an inequality would couple all units in the solver."""
-    most = np.array([max(cutoff - problem.least_cost, 0.0) + 1e-9 * abs(cutoff)])
-    saving = builder.variable("saving", np.zeros(1), most, largest_scale=1e-2 * abs(cutoff) + 1e-9)
-    builder.nonnegative(saving)
-    builder.zero(cost + saving - cutoff)
+def _add_couplings(builder: Builder, problem: Problem, power: Affine, supply: Affine) -> None:
+    """Capability curves and constant power factors."""
+    gen, apart = problem.network.gen, problem.injections.apart
+    if not len(apart):
+        return
+    p, q, no_limit = power[apart], supply[len(problem.injections.pooled) :], np.full(len(apart), np.inf)
+    builder.within(q - p * gen.floor_slope[apart], gen.floor[apart], no_limit)
+    builder.within(q - p * gen.ceiling_slope[apart], -no_limit, gen.ceiling[apart])
+    builder.zero((q - p * gen.q_per_p[apart])[gen.q_per_p[apart] != 0])
+
+
+def squared_current(voltages: Voltages, problem: Problem, end: End, branch: Ints) -> Affine:
+    """|own · V[bus] + other · V[far]|² at this end of the given branches."""
+    own, other, edge = end.own[branch], end.other[branch], problem.network.pairs.of_branch[branch]
+    near, far = voltages.w[end.bus[branch]], voltages.w[end.far[branch]]
+    squares = near * np.abs(own) ** 2 + far * np.abs(other) ** 2
+    return squares + voltages.directed(edge, end.sign[branch], 2 * own * other.conj())
 
 
 def largest_power(voltages: Voltages, problem: Problem, end: End) -> Floats:

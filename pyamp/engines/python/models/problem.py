@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from pyamp.engines.python.models import unit_ranges
 from pyamp.engines.python.models.admittance import End, branch_ends
+from pyamp.engines.python.models.costs import least_cost
 from pyamp.engines.python.models.graph import Graph
-from pyamp.engines.python.models.injections import Injections, finite_ranges, most_carried
+from pyamp.engines.python.models.injections import Injections
 from pyamp.grid.network import Floats, Network
 
 
@@ -46,26 +48,23 @@ class Problem:
 
     @cached_property
     def unit_ranges(self) -> tuple[Floats, Floats]:
-        return finite_ranges(self.network, self.injections, self.carried)
+        return unit_ranges.active_ranges(self.network, self.injections, self.carried)
+
+    @cached_property
+    def reactive_ranges(self) -> tuple[Floats, Floats]:
+        return unit_ranges.reactive_ranges(self.network, self.injections, self.carried, self.unit_ranges)
 
     @cached_property
     def carried(self) -> Floats:
-        return most_carried(self.network, self.injections)
+        return unit_ranges.most_carried(self.network, self.injections)
 
     @cached_property
     def load(self) -> float:
         """The size of the network's powers, for scaling."""
-        return float(np.abs(self.injections.demand).sum() + np.abs(self.network.bus.qd).sum()) or 1.0
+        return float(np.abs(self.injections.active.demand).sum() + np.abs(self.network.bus.qd).sum()) or 1.0
 
     @cached_property
     def least_cost(self) -> float:
-        """A bound that needs no solver: each unit at its cheapest output. It is exact for constant costs."""
-        cost, (low, high) = self.injections.cost, self.unit_ranges
-        turning = np.divide(-cost.c1, 2 * cost.c2, out=np.zeros(len(low)), where=cost.c2 > 0)
-        polynomial = replace(cost, point_owner=cost.point_owner[:0])
-        least = np.min([polynomial(p) for p in (low, high, np.clip(turning, low, high))], axis=0)
-        owner, slope, intercept = cost.segments()
-        piecewise = np.zeros(len(low))
-        piecewise[owner] = -np.inf
-        np.maximum.at(piecewise, owner, np.minimum(slope * low[owner], slope * high[owner]) + intercept)
-        return float((least + piecewise).sum())
+        """A bound that needs no solver."""
+        active, reactive = self.injections.active.cost, self.injections.reactive.cost
+        return least_cost(active, self.unit_ranges) + least_cost(reactive, self.reactive_ranges)

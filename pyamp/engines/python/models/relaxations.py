@@ -8,7 +8,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from pyamp.engines.python.models import angles, cuts, flow, qc, sdp
+from pyamp.engines.python.models import angles, costs, cuts, flow, qc, sdp
 from pyamp.engines.python.models.domain import Domain, implied
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.voltages import Voltages
@@ -46,7 +46,7 @@ def build(problem: Problem, relaxation: Relaxation, domain: Domain, cutoff: floa
     """A model that holds every AC-feasible point of the domain that costs at most `cutoff`."""
     model = RELAXATIONS[relaxation](problem, domain)
     if cutoff < math.inf:
-        flow.add_cutoff(model.builder, problem, model.cost, cutoff)
+        costs.add_cutoff(model.builder, problem, model.cost, cutoff)
     return model
 
 
@@ -55,8 +55,8 @@ def _start(
 ) -> Model:
     builder, graph = Builder(), problem.graph
     voltages = Voltages(builder, graph, frame, graph.edges if cliques else graph.pairs)
-    power = flow.add_power_flow(builder, problem, voltages, every_rating=every_rating)
-    cost = flow.add_cost(builder, problem, power)
+    power, supply = flow.add_power_flow(builder, problem, voltages, every_rating=every_rating)
+    cost = costs.add_cost(builder, problem, power, supply)
     voltages.add_cones(builder, np.setdiff1d(np.arange(graph.pairs), graph.triangles[0] if cliques else []))
     if cliques:
         sdp.add_cliques(builder, voltages)
@@ -115,6 +115,16 @@ def _compact(problem: Problem, domain: Domain, *, cliques: bool = False) -> Mode
     cuts.add_ratio_cuts(builder, voltages, edge)
     cuts.add_current_cuts(builder, problem, voltages)
     angles.add_angle_link(builder, voltages, model.va)
+    return model
+
+
+def without_bus_angles(problem: Problem, domain: Domain) -> Model:
+    """For a domain in which angles may have no limit at all. Every row is the same after a whole turn."""
+    model = _start(problem, domain, cliques=bool(problem.graph.cliques), va=False)
+    edge = np.flatnonzero(model.voltages.delta < _WIDEST)
+    cuts.add_angle_cuts(model.builder, model.voltages, domain, edge)
+    cuts.add_lifted_cuts(model.builder, model.voltages, domain, edge)
+    cuts.add_current_cuts(model.builder, problem, model.voltages)
     return model
 
 

@@ -21,8 +21,14 @@ class Start:
 
 
 def flat_start(problem: Problem) -> Start:
-    bus, units = problem.network.bus, problem.injections
-    return Start(np.clip(1.0, bus.vmin, bus.vmax), np.zeros(len(bus)), np.clip(0.0, units.pmin, units.pmax))
+    bus, units = problem.network.bus, problem.injections.active
+    return Start(np.clip(1.0, bus.vmin, bus.vmax), np.zeros(len(bus)), np.clip(0.0, units.low, units.high))
+
+
+def first_local_solve(problem: Problem, given: Dispatch | None) -> Dispatch | None:
+    """From the point that the user gave, if any; if that fails, from a flat start."""
+    found = given and solve_locally(problem, Start(given.vm, given.va, np.r_[given.pg, given.dc_pf]))
+    return found or solve_locally(problem)
 
 
 def solve_locally(problem: Problem, start: Start | None = None, box: Box | None = None) -> Dispatch | None:

@@ -10,7 +10,7 @@ from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Relaxation
 from pyamp.engines.python.search.bounding import Relaxed, relax
 from pyamp.engines.python.search.context import Context
-from pyamp.engines.python.search.local import solve_locally
+from pyamp.engines.python.search.local import first_local_solve, solve_locally
 from pyamp.grid.box import Box
 from pyamp.grid.physics import Dispatch
 
@@ -20,13 +20,16 @@ def start_local_solve(context: Context) -> None:
         context.tracker.offer_dispatch(point)
         context.tracker.emit("local")
 
-    context.submit(report, solve_locally)
+    context.submit(report, first_local_solve, context.tracker.first_start)
 
 
 def find_dispatch(context: Context) -> None:
-    """Ipopt from a flat start. If that fails, a relaxation proves infeasibility or gives a better start."""
+    """Ipopt from its first start.
+
+    If that fails, a relaxation proves infeasibility or gives a better start.
+    """
     tracker = context.tracker
-    tracker.offer_dispatch(context.call(solve_locally))
+    tracker.offer_dispatch(context.call(first_local_solve, tracker.first_start))
     if tracker.state.dispatch is None and (relaxed := context.call(relax, Relaxation.QC_RMC, context.limits)):
         if relaxed.bound == math.inf:
             tracker.offer_bound(math.inf, "certified")

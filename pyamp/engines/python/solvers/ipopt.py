@@ -20,7 +20,8 @@ _OPTIONS = {
 }
 _LENIENT = {"fixed_variable_treatment": "relax_bounds", "bound_relax_factor": 1e-8}
 """For a second try: fixed quantities can leave the feasible set without an interior."""
-_FINAL = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Infeasible_Problem_Detected")
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+_FINAL = (*_CONVERGED, "Infeasible_Problem_Detected")
 
 
 class LocalSolver:
@@ -29,6 +30,8 @@ class LocalSolver:
     def __init__(self, program: dict[str, Any]) -> None:
         self._program = program
         self._solvers: list[Any] = []
+        self.converged = False
+        """Whether the last solve ended at a local optimum."""
 
     def solve(self, start: Floats, limits: dict[str, Floats]) -> Floats:
         for attempt, options in enumerate((_OPTIONS, _OPTIONS | _LENIENT)):
@@ -38,6 +41,8 @@ class LocalSolver:
                     casadi.nlpsol("acopf", "ipopt", self._program, {"ipopt": options, **quiet})
                 )
             x = self._solvers[attempt](x0=start, **limits)["x"]
-            if self._solvers[attempt].stats()["return_status"] in _FINAL:
+            status = self._solvers[attempt].stats()["return_status"]
+            self.converged = status in _CONVERGED
+            if status in _FINAL:
                 break
         return np.array(x).ravel()

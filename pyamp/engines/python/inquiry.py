@@ -1,0 +1,105 @@
+"""Three questions about a network for which a run has no dispatch. Each is one task for a worker."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyamp.engines.python.models.domain import Domain, limit_by_ratings
+from pyamp.engines.python.models.graph import Graph
+from pyamp.engines.python.models.problem import Problem
+from pyamp.engines.python.models.relaxations import Relaxation, without_bus_angles
+from pyamp.engines.python.search.bounding import minimise_cost, relax
+from pyamp.engines.python.search.local import flat_start, solve_locally
+from pyamp.engines.python.solvers.minimise import Minimiser
+from pyamp.grid.box import Box, by_pair
+from pyamp.grid.network import Floats, Network
+from pyamp.grid.physics import Dispatch
+
+_LARGEST_FOR_SDP = 300
+"""The most buses at which the SDP is tried for a mere second opinion: up to here it takes seconds."""
+_ROUNDS = 3
+_SPARED = 1e-2
+"""After each round of the soft solve, a limit that it did not pass becomes about 1/_SPARED times as dear."""
+_TIE_BREAK = 1e-3
+"""Prices differ by up to this share, so that of equal choices the solver takes one, not some of each."""
+_ROOM = 1e-6
+"""The share by which a derived voltage limit is raised, far above rounding."""
+
+
+def any_dispatch(network: Network) -> Dispatch | None:
+    """A checked dispatch, from a flat start or else from a relaxation's solution."""
+    problem = Problem(Graph.of(network))
+    point = solve_locally(problem)
+    if point is None:
+        start = relax(problem, Relaxation.SOC, Domain.of(problem.graph, Box.of(network))).start
+        point = None if start is None else solve_locally(problem, start)
+    return point
+
+
+def infeasible_without_assumptions(network: Network) -> bool:
+    """Whether a certified bound shows that there is no dispatch even with every assumed limit dropped."""
+    bus, branch = network.bus, network.branch
+    vmax = _own_vmax(network)
+    if not np.isfinite(vmax).all():
+        return False
+    freed = replace(network, bus=replace(bus, vmin=np.where(bus.assumed()[0], 0.0, bus.vmin), vmax=vmax))
+    # One limit alone says nothing of W, which is the same after a whole turn.
+    unlimited = np.any(branch.assumed(), axis=0)
+    angles = by_pair(
+        network, np.where(unlimited, -np.inf, branch.angmin), np.where(unlimited, np.inf, branch.angmax)
+    )
+    box = Box(freed.bus.vmin, freed.bus.vmax, *angles)
+
+    for make_graph in (Graph.of, Graph.with_cliques)[: 1 + (len(bus) <= _LARGEST_FOR_SDP)]:
+        problem = Problem(make_graph(freed))
+        domain = limit_by_ratings(problem.graph, Domain.of(problem.graph, box))
+        if domain.empty:
+            return True
+        model = without_bus_angles(problem, domain)
+        if minimise_cost(Minimiser(model.builder.compile(), batched=False), model, 1e-9)[0] == math.inf:
+            return True
+    return False
+
+
+def _own_vmax(network: Network) -> Floats:
+    """The user's vmax. Where it is assumed, the limit that the bus's balance implies, or else infinity.
+
+    Without units, |Y[i, i]| v² ≤ |load| + v Σ |Y[i, k]| vmax[k] over the neighbours k: a quadratic in v.
+    """
+    bus, dc, assumed = network.bus, network.dcline, network.bus.assumed()[1]
+    vmax = np.where(assumed, np.inf, bus.vmax)
+    problem = Problem(Graph.of(network))
+    own, pull = np.abs(problem.admittance.diagonal()), np.zeros(len(bus))
+    for end in problem.ends:
+        np.add.at(pull, end.bus, np.abs(end.other) * vmax[end.far])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        root = (pull + np.sqrt(pull**2 + 4 * own * np.hypot(bus.pd, bus.qd))) / (2 * own)
+    passive = ~np.isin(np.arange(len(bus)), np.r_[network.gen.bus, dc.fr, dc.to])
+    return np.where(assumed & passive, root * (1 + _ROOM), vmax)
+
+
+def nearest_point(network: Network) -> Dispatch | None:
+    """A point that passes few limits, by little. It is a local solution, and proves nothing."""
+    from pyamp.engines.python.models.ac import AcModel
+    from pyamp.engines.python.models.soft import SoftModel
+    from pyamp.engines.python.solvers.ipopt import LocalSolver
+
+    problem = Problem(Graph.of(network))
+    ac, flat = AcModel(problem), flat_start(problem)
+    soft, start = SoftModel(problem, ac), ac.start(flat.vm, flat.va, flat.power)
+    solver, size = LocalSolver(soft.program), len(start)
+    listed = soft.prices * (1 + np.linspace(0, _TIE_BREAK, len(soft.prices)))
+    x, prices, best = np.r_[start, np.zeros(len(listed))], listed, None
+    for _ in range(_ROUNDS):
+        x = solver.solve(x, soft.limits | {"p": prices})
+        if not solver.converged:
+            break
+        best = ac.dispatch(x[:size])
+        paid = np.where(soft.unserved, 0.0, listed * np.maximum(x[size:], 0.0))
+        if not paid.any():
+            break
+        prices = listed / (paid / paid.max() + _SPARED)
+    return best

@@ -1,0 +1,85 @@
+"""The cost in a relaxation, and the cut-off on it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyamp.engines.python.models.unit_ranges import Ranges
+from pyamp.engines.python.solvers.affine import Affine
+from pyamp.engines.python.solvers.builder import Builder
+from pyamp.grid.network import Costs
+
+if TYPE_CHECKING:
+    from pyamp.engines.python.models.problem import Problem
+
+_TYPICAL_SAVING = 1e-2
+"""The share of the cut-off by which a relaxation may be expected to undercut it.
+
+It only scales a variable.
+"""
+_ROOM = 1e-9
+"""Covers the rounding of the least cost, as a share of the cut-off, and keeps a scale above zero."""
+
+
+def add_cost(builder: Builder, problem: Problem, power: Affine, supply: Affine) -> Affine:
+    """The cost in $/h of the active units `power` and the reactive units `supply`."""
+    active, reactive = problem.injections.active.cost, problem.injections.reactive.cost
+    total = _add_units_cost(builder, "", active, power, problem.unit_ranges, problem.load)
+    if reactive.paid.any():
+        total += _add_units_cost(
+            builder, "reactive ", reactive, supply, problem.reactive_ranges, problem.load
+        )
+    return total
+
+
+def _add_units_cost(
+    builder: Builder, kind: str, cost: Costs, power: Affine, ranges: Ranges, load: float
+) -> Affine:
+    """There is an epigraph variable for each square and for each piecewise-linear function."""
+    (low, high), curved = ranges, cost.c2 > 0
+
+    # With p = centre + scale · x, it is x that is squared: p² = scale² x² + 2 centre p - centre².
+    centre, scale = power.constant[curved], power.weight[curved, 0]
+    reach = np.maximum(high[curved] - centre, centre - low[curved]) / scale
+    square = builder.variable(f"{kind}square", np.zeros(len(reach)), reach**2, largest_scale=1.0)
+    builder.squares_at_most([(power[curved] - centre) / scale], square)
+    squares = (square * scale**2 + power[curved] * (2 * centre) - centre**2) * cost.c2[curved]
+
+    owner, slope, intercept = cost.segments()
+    owners, piece = np.unique(owner, return_inverse=True)
+    at_ends = np.array([slope * low[owner] + intercept, slope * high[owner] + intercept])
+    least, most = np.full(len(owners), -np.inf), np.full(len(owners), -np.inf)
+    np.maximum.at(least, piece, at_ends.min(axis=0))
+    np.maximum.at(most, piece, at_ends.max(axis=0))
+    dearest = float(np.abs(slope).max(initial=0.0) * load + 1.0)
+    piecewise = builder.variable(f"{kind}piecewise", least, most, largest_scale=dearest)
+    builder.nonnegative(piecewise[piece] - power[owner] * slope - intercept)
+
+    return (power * cost.c1 + cost.c0).total() + squares.total() + piecewise.total()
+
+
+def add_cutoff(builder: Builder, problem: Problem, cost: Affine, cutoff: float) -> None:
+    """cost ≤ cutoff, as an equality with a slack: an inequality would couple all units in the solver."""
+    most = np.array([max(cutoff - problem.least_cost, 0.0) + _ROOM * abs(cutoff)])
+    saving = builder.variable(
+        "saving", np.zeros(1), most, largest_scale=_TYPICAL_SAVING * abs(cutoff) + _ROOM
+    )
+    builder.nonnegative(saving)
+    builder.zero(cost + saving - cutoff)
+
+
+def least_cost(cost: Costs, ranges: Ranges) -> float:
+    """What the units cost at least, with each at its cheapest output. It is exact for constant costs."""
+    low, high = ranges
+    turning = np.divide(-cost.c1, 2 * cost.c2, out=np.zeros(len(low)), where=cost.c2 > 0)
+    polynomial = replace(cost, point_owner=cost.point_owner[:0])
+    least = np.min([polynomial(p) for p in (low, high, np.clip(turning, low, high))], axis=0)
+
+    owner, slope, intercept = cost.segments()
+    piecewise = np.zeros(len(low))
+    piecewise[owner] = -np.inf
+    np.maximum.at(piecewise, owner, np.minimum(slope * low[owner], slope * high[owner]) + intercept)
+    return float((least + piecewise).sum())

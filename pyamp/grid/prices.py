@@ -1,0 +1,117 @@
+"""Prices and the worth of limits: the multipliers that make a dispatch a stationary point of its problem.
+
+They are worked out from the dispatch alone, so they are the same whichever engine found it. At a local
+optimum
+
+    ∇cost + Σ λ ∇(equation) + Σ μ ∇(excess over a limit) = 0,    μ ≥ 0,    μ · (room to the limit) = 0,
+
+which is linear in λ and μ, and is solved by least squares. They are local sensitivities and no part of a
+proof.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pyamp.grid.derivatives import Derivatives, scaled
+from pyamp.grid.limits import BINDS, Finding, by_limit, findings, limits_at
+from pyamp.grid.network import Bools, Floats, Network
+from pyamp.grid.physics import Dispatch
+from pyamp.grid.posing import with_objective
+
+_NEAR = 1e-3
+"""Limits further off than this, in p.u., get no multiplier: Ipopt leaves them about 1e-9 / 1e-3."""
+_STATIONARY = 1e-4
+"""The residual, as a share of the steepest marginal cost, above which a point is no local optimum."""
+_NOISE = 1e-9
+"""A multiplier below this share of the steepest marginal cost is zero. Ipopt's own tolerance is 1e-8."""
+_DAMPING = 1e-6
+"""Makes the multipliers unique where limits bind together. It biases the others by about its square."""
+_RESIDUAL_SCALE = 1e-3
+"""Scales the least-squares residual in the linear system.
+
+It is best near the least singular value, about this.
+"""
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """All figures are NaN if the dispatch is not a local optimum."""
+
+    price: Floats
+    price_q: Floats
+    """For each bus, what one more MW or MVAr of load adds to the objective."""
+    binding: tuple[Finding, ...]
+    """Each `figure` is what the objective gains if the limit is eased by one of its units."""
+
+
+def prices_at(network: Network, point: Dispatch, objective: str = "cost") -> Prices:
+    network, buses = with_objective(network, objective), len(network.bus)
+    limits, derivatives = limits_at(network, point), Derivatives(network, point)
+    near = [kind.excess > -_NEAR for kind in limits]
+    equations = derivatives.equations()
+    rows, room = [equations], [np.zeros(equations.shape[0])]
+    for kind, chosen in zip(limits, near, strict=True):
+        rows.append(kind.sign * derivatives.of[kind.quantity][np.flatnonzero(chosen)])
+        room.append(-kind.excess[chosen])
+    gradient, pieces, below_top = derivatives.cost()
+    rows.append(pieces[np.flatnonzero(below_top < _NEAR)])
+    room.append(below_top[below_top < _NEAR])
+
+    ends = np.cumsum([len(part) for part in room])
+    signed = np.arange(ends[-1]) >= ends[0]
+    multipliers = _multipliers(gradient, sparse.vstack(rows, format="csr"), np.concatenate(room), signed)
+    of_equations, *of_limits, _ = np.split(multipliers, ends[:-1])
+
+    found: list[Finding] = []
+    for kind, chosen, values in zip(limits, near, of_limits, strict=True):
+        worth = np.zeros(len(chosen))
+        worth[chosen] = values / kind.unit
+        found += findings(kind, (kind.excess > -BINDS) & (worth != 0), worth)
+    binding = (group[0]._replace(figure=sum(end.figure for end in group)) for group in by_limit(found))
+
+    price, price_q = of_equations[: 2 * buses].reshape(2, buses) / network.base_mva
+    if objective == "losses":  # the load itself is no loss
+        price = price - network.gen.cost.c1[0] / network.base_mva
+    return Prices(price, price_q, tuple(binding))
+
+
+def _multipliers(gradient: Floats, rows: Any, room: Floats, signed: Bools) -> Floats:
+    """Minimise |gradient + rowsᵀ m|² + |room · m|², where the `signed` multipliers may not be negative.
+
+    Each round solves without signs. It then drops the negative multipliers, or takes back those that would
+    help.
+    """
+    steepest = np.abs(gradient).max(initial=0.0) or 1.0
+    gradient, used = gradient / steepest, np.ones(len(room), bool)
+    for _ in range(_MOST_ROUNDS):
+        found = np.zeros(len(room))
+        found[used] = _least_squares(gradient, rows[np.flatnonzero(used)], np.hypot(room[used], _DAMPING))
+        negative = signed & (found < -_NOISE)
+        if negative.any():
+            used &= ~negative
+            continue
+        residual = gradient + rows.T @ found
+        if np.abs(residual).max() <= _STATIONARY:
+            return np.where(signed & (found < _NOISE), 0.0, found * steepest)
+        helps = ~used & (rows @ residual < -_NOISE)
+        if not helps.any():
+            break
+        used |= helps
+    return np.full(len(room), np.nan)
+
+
+def _least_squares(gradient: Floats, rows: Any, penalty: Floats) -> Floats:
+    """By the augmented system, which is as sparse as the network and does not square its condition."""
+    count, size = rows.shape
+    top = scaled(np.full(size, _RESIDUAL_SCALE), sparse.identity(size))
+    bottom = scaled(-(penalty**2) / _RESIDUAL_SCALE, sparse.identity(count))
+    system = sparse.csc_matrix(sparse.bmat([[top, rows.T], [rows, bottom]]))
+    solution: Floats = splu(system).solve(np.r_[-gradient, np.zeros(count)])
+    return solution[size:]

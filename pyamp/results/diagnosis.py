@@ -1,0 +1,110 @@
+"""Why there is no dispatch: the limits that the nearest point passes, as rows and in words."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyamp.formats.report import components
+from pyamp.grid import physics
+from pyamp.grid.assumptions import with_widest_angles
+from pyamp.grid.limits import Finding, by_limit, findings, limits_at
+from pyamp.grid.network import Bools, Ints, Network
+from pyamp.grid.physics import Dispatch
+from pyamp.grid.topology import islands
+
+_MOST_NAMED = 2
+_MOST_LOSSES = 0.2
+"""A generous share of the load for losses. It only chooses the words."""
+_UNITS = {"v": "p.u.", "p": "MW", "q": "MVAr", "r": "MVA", "a": "degrees"}
+"""By the first letter of a limit's name."""
+
+
+def violations(network: Network, nearest: Dispatch) -> list[Finding]:
+    """Each `figure` is the amount by which to ease the limit. The largest in p.u. come first.
+
+    Load that cannot be served counts as the limits `pd` and `qd` of its bus.
+    """
+    bus, base, dead = network.bus, network.base_mva, _cut_off(network)
+    ranked: list[tuple[float, Finding]] = []
+    for kind in limits_at(with_widest_angles(network), nearest):
+        passed = kind.excess > physics.TOLERANCE
+        ranked += zip(kind.excess[passed], findings(kind, passed, kind.unit * kind.excess), strict=True)
+
+    lacking = physics.shortfall(network, nearest, *physics.branch_flows(network, nearest))
+    for name, load, short in (("pd", bus.pd, lacking.real), ("qd", bus.qd, lacking.imag)):
+        short = np.where(dead, load, short)
+        for k in np.flatnonzero(np.abs(short) > physics.TOLERANCE):
+            figures = (float(base * power) for power in (load[k], load[k] - short[k], abs(short[k])))
+            ranked.append((abs(short[k]), Finding("bus", int(bus.id[k]), name, *figures)))
+
+    ranked.sort(key=lambda entry: -entry[0])
+    return [worse_end for worse_end, *_ in by_limit(finding for _, finding in ranked)]
+
+
+def in_words(network: Network, found: list[Finding]) -> str:
+    bus, dead = network.bus, _cut_off(network)
+    causes, rest = [], found
+    if (stranded := dead & ((bus.pd != 0) | (bus.qd != 0))).any():
+        load = network.base_mva * bus.pd[stranded].sum()
+        where = components("bus", bus.id[stranded])
+        causes.append(f"the load of {load:.6g} MW at {where} is cut off from every generator")
+        rest = [row for row in rest if row.limit not in ("pd", "qd") or row.id not in bus.id[dead]]
+    if shortage := _shortage(network, rest):
+        causes.append(shortage)
+        rest = [row for row in rest if row.limit != "pmax"]
+
+    named = (
+        _MOST_NAMED - len(causes) if causes else min(len(rest), 1 + (len({row.limit for row in rest}) > 1))
+    )
+    first_of_each_kind = list({row.limit: row for row in reversed(rest)}.values())
+    causes += map(_clause, sorted(first_of_each_kind, key=rest.index)[:named])
+    if (more := len(rest) - min(named, len(first_of_each_kind))) > 0:
+        causes.append(f"{more} more {'limits' if more > 1 else 'limit'} must be eased too")
+    return ". ".join(cause if k == 0 else cause[0].upper() + cause[1:] for k, cause in enumerate(causes))
+
+
+def _supply_areas(network: Network) -> Ints:
+    """Islands, with those that DC lines join taken together."""
+    branch, dc = network.branch, network.dcline
+    return islands(len(network.bus), np.r_[branch.fr, dc.fr], np.r_[branch.to, dc.to])
+
+
+def _cut_off(network: Network) -> Bools:
+    area = _supply_areas(network)
+    return ~np.isin(area, area[network.gen.bus])
+
+
+def _shortage(network: Network, found: list[Finding]) -> str:
+    """Words for too little generation, if that is the trouble."""
+    bus, gen, area = network.bus, network.gen, _supply_areas(network)
+    load = network.base_mva * np.bincount(area, bus.pd, len(bus))
+    capacity = network.base_mva * np.bincount(area[gen.bus], gen.pmax, len(bus))
+    for first in np.unique(area[gen.bus]):
+        members = area[gen.bus] == first
+        extra = sum(row.figure for row in found if row.limit == "pmax" and row.id in gen.id[members])
+        where = f" in the island of bus {bus.id[first]}" if area.any() else ""
+        has = f"too little generation{where}: the generators have {capacity[first]:.6g} MW"
+        if capacity[first] < load[first]:
+            return f"{has} for a load of {load[first]:.6g} MW"
+        # With more to spare than losses could take, the trouble is where the generation stands.
+        if (
+            extra
+            and capacity[first] < (1 + _MOST_LOSSES) * load[first]
+            and all(row.limit == "pmax" for row in found)
+        ):
+            return f"{has}, and the load of {load[first]:.6g} MW with its losses needs {extra:.4g} MW more"
+    return ""
+
+
+def _clause(row: Finding) -> str:
+    who = components({"generator": "gen"}.get(row.component, row.component), [row.id])
+    if row.limit.startswith("capability"):
+        return f"{who} needs {row.figure:.4g} MVAr beyond its capability curve"
+    unit = _UNITS.get(row.limit[0], "MVA at 1 p.u.")
+    digits = next((n for n in range(3, 12) if f"{row.value:.{n}g}" != f"{row.bound:.{n}g}"), 12)
+    value = f"{float(f'{row.value:.{digits}g}'):.12g} {unit}"
+    if row.limit in ("pd", "qd"):
+        return f"{who} can be served only {value} of its load of {row.bound:.6g}"
+    verb = {"vmin": "reaches only", "vmax": "rises to", "rate": "must carry", "current": "must carry"}
+    name = {"rate": "rating", "current": "current limit"}.get(row.limit, row.limit)
+    return f"{who} {verb.get(row.limit, 'needs')} {value}; its {name} is {row.bound:.6g}"

@@ -1,0 +1,99 @@
+"""An engine's work on one network.
+
+Its tracker is in the terms of the posed network, and events in the user's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pyamp.engines.contract import Event, Tracker
+from pyamp.errors import InputError
+from pyamp.formats.report import components
+from pyamp.grid import physics
+from pyamp.grid.assumptions import unmerged
+from pyamp.grid.network import Network
+from pyamp.grid.physics import Dispatch
+from pyamp.grid.posing import pose
+from pyamp.options import Settings
+from pyamp.results.outcome import Outcome
+
+
+class Amended(Exception):
+    """The run must begin again with this network, for which `point` is a good start."""
+
+    def __init__(self, network: Network, point: Dispatch) -> None:
+        self.network, self.point = network, point
+
+
+class Attempt:
+    """`listener` hears of each round. A dispatch that overloads a merged tie raises `Amended` instead."""
+
+    def __init__(
+        self, so_far: Outcome, first_start: Dispatch | None, listener: Callable[[Event], None], began: float
+    ) -> None:
+        self._posed, self._listener = pose(so_far.network, so_far.options.objective), listener
+        posed, last = self._posed, so_far.state
+        if not posed.same_variables:
+            point = last.dispatch and posed.dispatch_for_engine(last.dispatch)
+            last = replace(last, dispatch=point, box=last.box and posed.box_for_engine(last.box))
+        self._reported = last
+        self.tracker = Tracker(posed.network, [self._report], last, began)
+        self.tracker.first_start = first_start and posed.dispatch_for_engine(first_start)
+
+    def offer(self, point: Dispatch) -> None:
+        self.tracker.offer_dispatch(self._posed.dispatch_for_engine(point))
+
+    def state(self) -> Event:
+        """All that the tracker knows, in the user's terms."""
+        posed, state = self._posed, self.tracker.state
+        if posed.same_variables:
+            return state
+        point = state.dispatch and posed.dispatch_for_user(state.dispatch)
+        if point is not None:
+            network = posed.given
+            excess = np.maximum(*physics.overloads(network, point, *physics.branch_flows(network, point)))
+            if (overloaded := network.branch.tie & (excess > physics.TOLERANCE)).any():
+                raise Amended(unmerged(network, overloaded), point)
+        return replace(state, dispatch=point, box=state.box and posed.box_for_user(state.box))
+
+    def unreported(self) -> Event | None:
+        """What was found after the last round ended, if it holds for the user's network."""
+        try:
+            return None if self.tracker.state is self._reported else self.state()
+        except Amended:
+            return None
+
+    def _report(self, event: Event) -> None:
+        for_user = self.state()
+        self._reported = event
+        self._listener(for_user)
+
+
+def check_engine(network: Network, options: Settings) -> None:
+    """Refuse by name what the julia engine would pass over."""
+    if options.engine != "julia":
+        return
+    posed = pose(network, options.objective).network
+    gen, branch, dc = posed.gen, posed.branch, posed.dcline
+    without = "or conventions='powermodels' to leave that out"
+    for kind, ids, what, otherwise in (
+        ("gen", gen.id[gen.qcost.paid], "reactive costs", without),
+        ("gen", gen.id[gen.curved], "capability curves", without),
+        ("gen", gen.id[gen.q_per_p != 0], "constant power factors", without),
+        (
+            "branch",
+            branch.id[np.isfinite(branch.current_fr) | np.isfinite(branch.current_to)],
+            "current limits",
+            "or conventions='powermodels' to limit only the apparent power",
+        ),
+        ("dcline", dc.id[dc.fr == dc.to], "DC lines between merged buses", "or take it out of service"),
+    ):
+        if len(ids):
+            raise InputError(
+                f"{network.name}: {components(kind, ids)}: the julia engine does not model {what}; "
+                f"use the python engine, {otherwise}"
+            )
