@@ -12,6 +12,8 @@ import pytest
 import pyamp
 from pyamp.resources import shipped
 
+COME_WITH_JULIA = ("Serialization", "SparseArrays")
+
 
 @pytest.mark.parametrize("command", [["lint"], ["format", "--check"]])
 def test_the_source_is_clean(command):
@@ -24,7 +26,9 @@ def test_juliapkg_installs_what_the_package_declares():
     project = tomllib.loads((shipped("julia") / "Project.toml").read_text())
     wanted = json.loads(Path(pyamp.__file__).with_name("juliapkg.json").read_text())
     declared = {
-        name: {"uuid": uuid, "version": project["compat"][name]} for name, uuid in project["deps"].items()
+        name: {"uuid": uuid, "version": project["compat"][name]}
+        for name, uuid in project["deps"].items()
+        if name not in COME_WITH_JULIA
     }
     assert wanted["packages"] == declared
     assert project["version"] == pyamp.__version__
