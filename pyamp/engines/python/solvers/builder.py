@@ -118,8 +118,7 @@ class Builder:
         row = np.concatenate([np.repeat(rows, terms.column.shape[1]) for rows, terms in parts])
         column = np.concatenate([terms.column.ravel() for _, terms in parts])
         weight = np.concatenate([terms.weight.ravel() for _, terms in parts])
-        reach = np.maximum(np.abs(lower), np.abs(upper)) + self._shifts()
-        size = np.bincount(row, np.abs(weight) * reach[column], height)
+        size = np.bincount(row, np.abs(weight) * self.reach()[column], height)
         size += np.bincount(rows, np.abs(constant), height)
         offset = np.bincount(rows, constant, height)
         matrix = sparse.csr_array((weight, (row, column)), shape=(height, self._columns))
@@ -139,6 +138,12 @@ class Builder:
         return ConicProgram(
             matrix.tocsc(), offset / norm, cones, lower, upper, ROUNDING * size / norm, binary
         )
+
+    def reach(self) -> Floats:
+        """For each column, the size of the numbers behind it, from which a row's rounding is estimated."""
+        lower, upper = np.concatenate(self._lower), np.concatenate(self._upper)
+        reach: Floats = np.maximum(np.abs(lower), np.abs(upper)) + self._shifts()
+        return reach
 
     def _shifts(self) -> Floats:
         """In units of each column, the size of what was rounded to define it: its centre, and 1 p.u."""

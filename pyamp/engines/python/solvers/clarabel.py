@@ -28,6 +28,13 @@ class ClarabelSolver:
         self._cones = [cone for cones in program.cones for cone in _cones(cones)]
         self._solver: Any = None
 
+    def replace_numbers(self, program: ConicProgram) -> None:
+        """Go on with a program that has the same cones, none Hermitian, and entries in the same places."""
+        assert self._embedding is None
+        self._matrix, self._offset = program.matrix, program.offset
+        if self._solver is not None:
+            self._solver.update(A=-self._matrix.data, b=self._offset)
+
     def solve(self, gradients: Floats, gap: float, ceiling: Floats) -> tuple[Floats, Floats]:
         x, z = np.full(gradients.shape, np.nan), np.zeros((len(gradients), len(self._offset)))
         for k, gradient in enumerate(gradients):
