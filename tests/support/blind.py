@@ -97,9 +97,14 @@ class Blind:
 def blind(case, excess=2e-3, tries=60):
     """`case` is a name or a random network's seed. The incumbent costs up to `excess` more than the best.
 
+    An even seed gives reactive costs, capability curves and current limits too.
     Witnesses are local optima with one voltage or angle pinned, so they reach to the ends of the ranges.
     """
-    network = pyamp.read_case(case) if isinstance(case, str) else random_case(case, buses=4)[0]
+    network = (
+        pyamp.read_case(case)
+        if isinstance(case, str)
+        else random_case(case, buses=4, coupled=case % 2 == 0)[0]
+    )
     problem, whole = Problem(Graph.of(network)), Box.of(network)
     best = pyamp.solve(network, workers=1).dispatch
     cost = functools.partial(physics.cost, network)

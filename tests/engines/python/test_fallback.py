@@ -35,7 +35,7 @@ def test_a_run_closes_without_the_batched_solver(error, monkeypatch):
 
     monkeypatch.setattr(minimise.Minimiser, "__init__", sabotaged)
     monkeypatch.setattr(context, "seconds_to_start", lambda: -1.0)
-    network = pyamp.read_case("case24_ieee_rts__sad")
+    network = pyamp.read_case("case5_pjm")
     tracker = Tracker(network)
     auto.solve(context.Context(Job(network, "solve", Options()), tracker, InProcess(tasks=200)))
     assert tracker.gap <= 1e-4

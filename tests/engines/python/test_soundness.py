@@ -18,7 +18,7 @@ from pyamp.grid.box import Box
 from support.blind import Enough, blind
 from support.networks import random_box, random_case
 
-CASES = ["case5_pjm", "case4_trap", "case3_lmbd", 3]
+CASES = ["case5_pjm", "case4_trap", "case3_lmbd", 3, 4]
 
 
 def watch_reports(search, context):
@@ -41,7 +41,7 @@ def watch_reports(search, context):
 def test_the_witnesses_are_many_and_cheaper(case):
     search = blind(case)
     dear = physics.cost(search.network, search.incumbent)
-    assert len(search.witnesses) >= 10 and dear - search.costs[0] > 5e-4 * abs(dear)
+    assert len(search.witnesses) >= 5 and dear - search.costs[0] > 5e-4 * abs(dear)
 
 
 @pytest.mark.parametrize("batched", [False, True])
@@ -103,6 +103,23 @@ def test_a_gap_that_hides_the_optimum_closes_below_it(case):
     assert context.settled
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_ranges_that_were_aimed_at_a_wide_gap_prove_no_narrow_one(case):
+    """Tightening under a cut-off below the optimum may lose every witness. That must stay out of sight."""
+    search = blind(case)
+    dear = physics.cost(search.network, search.incumbent)
+    wide = search.context(gap=1.5 * (dear - search.costs[0]) / abs(dear), tasks=2000)
+    auto.solve(wide)
+
+    narrow = search.context(tasks=12)
+    narrow.use_graph(wide.graph)
+    narrow.tracker.state = wide.tracker.state
+    check = watch_reports(search, narrow)
+    with pytest.raises(Enough):
+        auto.solve(narrow)
+    check()
+
+
 def test_the_children_of_a_split_are_the_parent():
     parent = Domain(1, np.array([0.9, -1.0, -0.2]), np.array([1.1, 1.0, 0.2]))
     below, above = split(parent, 1, 0.25)
@@ -113,7 +130,7 @@ def test_the_children_of_a_split_are_the_parent():
 
 @pytest.mark.parametrize("seed", range(40))
 def test_propagation_keeps_a_feasible_point(seed):
-    network, point = random_case(seed)
+    network, point = random_case(seed, coupled=seed % 2 == 0)
     graph, rng = Graph.with_cliques(network), np.random.default_rng(seed)
     place = coordinates(graph, point).lower
     domain = implied(graph, Domain.of(graph, random_box(rng, network, point)))

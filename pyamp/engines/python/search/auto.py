@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -14,14 +15,14 @@ from pyamp.engines.python.models.relaxations import Relaxation
 from pyamp.engines.python.search import root
 from pyamp.engines.python.search.bounding import Relaxed, relax
 from pyamp.engines.python.search.context import Context
-from pyamp.engines.python.search.focus import LEVELS, Focus
+from pyamp.engines.python.search.focus import Focus
 from pyamp.engines.python.search.local import solve_locally
 from pyamp.engines.python.search.tree import Tree
 from pyamp.grid.box import Box
 from pyamp.grid.network import Floats
 
 _LARGE = 500
-"""Above this many buses, a second-order cone bound comes before the SDP's, which takes seconds."""
+"""Above this many buses, the SDP takes long enough that a bound from cones alone is worth having first."""
 
 _REPORT_SHARE, _REPORT_SECONDS = 0.1, 1.0
 """Rounds can be very short. One is reported after this share of the time so far, or after this long."""
@@ -53,14 +54,26 @@ def _edges(context: Context) -> Floats:
 
 
 def _first_bound(context: Context, domain: Domain) -> Relaxed:
-    graph = context.graph
-    batched = context.batched(root.clarabel_seconds(graph))
-    if graph.buses > _LARGE:
-        relaxed = root.bound(context, Relaxation.COMPACT_CONES, domain, batched)
-        context.tracker.emit("relax")
-        if context.settled:
-            return relaxed
-    return root.bound(context, Relaxation.COMPACT_SDP, domain, batched)
+    """The SDP's bound. On a large network the cones give a quicker one, on the first worker that is free."""
+    tracker, found = context.tracker, list[Relaxed]()
+    batched = context.batched(root.clarabel_seconds(context.graph))
+
+    def take(relaxation: Relaxation, relaxed: Relaxed | None) -> None:
+        relaxed = relaxed or Relaxed(-math.inf)
+        tracker.offer_bound(relaxed.bound, "certified")
+        if relaxation == Relaxation.COMPACT_SDP:
+            found.append(relaxed)
+        else:
+            tracker.emit("relax")
+
+    relaxations = [Relaxation.COMPACT_SDP]
+    if context.graph.buses > _LARGE:
+        relaxations.insert(0 if context.workers == 1 else 1, Relaxation.COMPACT_CONES)
+    for relaxation in relaxations:
+        context.submit(partial(take, relaxation), relax, relaxation, domain, batched=batched)
+    while not found and not context.settled:
+        context.step()
+    return found[0] if found else Relaxed(-math.inf)
 
 
 class _Search:
@@ -70,17 +83,14 @@ class _Search:
         self, context: Context, domain: Domain, relaxed: Relaxed, saved: Mapping[str, Floats]
     ) -> None:
         self._context, self._saved = context, saved
-        self._focus = Focus(context, domain, relaxed, self._report_round)
-        self._level = int(saved["level"][0]) if saved else 0
+        self._focus = Focus(context, domain, relaxed, self._report_round, saved)
         self._began = self._reported = time.monotonic()
 
     def run(self) -> None:
         context, focus = self._context, self._focus
-        while self._level < len(LEVELS) and not context.settled:
-            focus.run(LEVELS[self._level])
-            self._level += 1
+        focus.run()
         if not context.settled:
-            tree = Tree(context, focus.domain, self._saved)
+            tree = Tree(context, focus.domain, self._saved, focus.goal)
             tree.search(self._relaxation_for_nodes(), lambda: self._report("branch", tree.state()))
 
     def _relaxation_for_nodes(self) -> Relaxation:
@@ -102,11 +112,8 @@ class _Search:
 
     def _report(self, stage: Stage, tree: Mapping[str, Floats]) -> None:
         context = self._context
-        domain = context.with_incumbent(self._focus.domain)
-        search = {
-            "edges": _edges(context),
-            "lower": domain.lower,
-            "upper": domain.upper,
-            "level": np.array([self._level], float),
-        }
-        context.tracker.emit(stage, box=domain.box(context.graph), search={**search, **tree})
+        kept = context.with_incumbent(self._focus.kept)
+        search = {"edges": _edges(context), "lower": kept.lower, "upper": kept.upper}
+        context.tracker.emit(
+            stage, box=kept.box(context.graph), search={**search, **self._focus.state(), **tree}
+        )

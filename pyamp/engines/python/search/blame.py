@@ -10,6 +10,7 @@ import numpy as np
 from pyamp.engines.python.models.domain import Domain
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Model
+from pyamp.engines.python.search.fitting import fit_angles
 from pyamp.grid.network import Floats
 
 _FILL_ADMITTANCE = 0.3
@@ -31,7 +32,7 @@ def blame(problem: Problem, model: Model, domain: Domain, x: Floats) -> Floats:
     widths = np.clip(domain.width, 0, 2 * np.pi)
     vm, angle, ratio = np.split(widths, [graph.buses, graph.buses + graph.edges])
     edge_width = angle + ratio + _TINY
-    per_width = _invented_power(problem, model, x) / edge_width
+    per_width = _admittances(problem) * _errors(model, x) / edge_width
 
     at_bus = np.zeros(graph.buses)
     for bus in (graph.fr, graph.to):
@@ -42,16 +43,27 @@ def blame(problem: Problem, model: Model, domain: Domain, x: Floats) -> Floats:
     return shares / (float(shares.max()) or 1.0)
 
 
-def _invented_power(problem: Problem, model: Model, x: Floats) -> Floats:
-    """For each edge, its admittance times the share by which |W|² falls short of w[fr] · w[to]."""
-    voltages, graph = model.voltages, problem.graph
+def _errors(model: Model, x: Floats) -> Floats:
+    """For each edge, how far W is from a product of voltages. Times the admittance, that is invented power.
+
+    |W|² may fall short of w[fr] · w[to], and the angles of the W may fail to add up round a cycle.
+    """
+    voltages, graph = model.voltages, model.voltages.graph
+    errors = np.full(graph.edges, _TINY)
+
     relaxed = voltages.along(x) ** 2 + voltages.side(x) ** 2
     exact = np.maximum(voltages.w_fr(x) * voltages.w_to(x), _TINY)
-    shortfall = np.zeros(graph.edges)
-    shortfall[: len(relaxed)] = np.maximum(1 - relaxed / exact, 0)
+    errors[: len(relaxed)] += np.maximum(1 - relaxed / exact, 0)
 
-    of_branches = np.abs(problem.ends[0].other)
-    admittance = np.bincount(problem.network.pairs.of_branch, of_branches, graph.edges)
+    angle = voltages.values(x)[1]
+    va = fit_angles(graph, angle)
+    misfit = angle - (va[voltages.fr] - va[voltages.to])
+    errors[: graph.pairs] += np.abs(misfit[: graph.pairs])
+    return errors
+
+
+def _admittances(problem: Problem) -> Floats:
+    graph, of_branches = problem.graph, np.abs(problem.ends[0].other)
+    admittance = np.bincount(problem.network.pairs.of_branch, of_branches, graph.edges).astype(float)
     admittance[graph.pairs :] = _FILL_ADMITTANCE * admittance[: graph.pairs].min(initial=np.inf)
-    invented: Floats = (shortfall + _TINY) * admittance
-    return invented
+    return admittance

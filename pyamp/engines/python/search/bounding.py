@@ -8,14 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from pyamp.engines.python.models.domain import Domain
 from pyamp.engines.python.models.piecewise import factor
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Model, Relaxation, build
 from pyamp.engines.python.search.blame import blame
+from pyamp.engines.python.search.fitting import fit_angles
 from pyamp.engines.python.search.local import Start
 from pyamp.engines.python.search.probe import position
 from pyamp.engines.python.solvers.conic import ConicProgram
@@ -120,18 +119,4 @@ def read_solution(
 def start_at(model: Model, place: Floats, x: Floats) -> Start:
     """A start for a local solve, from a solution and its `position`."""
     buses = model.voltages.graph.buses
-    return Start(place[:buses], _fit_angles(model, place[buses:]), model.power(x))
-
-
-def _fit_angles(model: Model, differences: Floats) -> Floats:
-    """The bus angles nearest to the pairs' angle differences, trusting short lines most."""
-    graph = model.voltages.graph
-    network, pair = graph.network, np.arange(graph.pairs)
-    weight = 1 / np.hypot(network.branch.r, network.branch.x)[network.pairs.first_branch]
-    entries = np.r_[weight, -weight], (np.r_[pair, pair], np.r_[graph.fr[pair], graph.to[pair]])
-    incidence = sparse.csc_array(entries, shape=(graph.pairs, graph.buses))[:, ~network.bus.reference]
-    va = np.zeros(graph.buses)
-    if incidence.shape[1]:
-        normal = (incidence.T @ incidence).tocsc()
-        va[~network.bus.reference] = spsolve(normal, incidence.T @ (weight * differences[pair]))
-    return va
+    return Start(place[:buses], fit_angles(model.voltages.graph, place[buses:]), model.power(x))

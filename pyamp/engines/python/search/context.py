@@ -174,8 +174,9 @@ class Context:
         return seconds_to_start()
 
     def _judge_batched_solver(self, task: _Task, error: BaseException | None) -> None:
-        self._strikes[task.function] = 0 if error is None else self._strikes[task.function] + 1
-        if self._strikes[task.function] == _STRIKES and not self._given_up:
+        kind = task.function.func if isinstance(task.function, partial) else task.function
+        self._strikes[kind] = 0 if error is None else self._strikes[kind] + 1
+        if self._strikes[kind] == _STRIKES and not self._given_up:
             self._given_up = True
             self.tracker.notify(
                 f"the batched solver failed {_STRIKES} times in a row ({error}), so the run went on "

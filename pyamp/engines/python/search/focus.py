@@ -1,12 +1,13 @@
-"""Tightening for `method="auto"`: short rounds on the ranges most worth it, until it stops paying.
+"""Tightening for `method="auto"`: short rounds on the most blamed ranges, each followed by a new bound.
 
-The figures here were tuned on the NESTA and PGLib cases of up to 300 buses. No bound depends on them.
+The figures here were tuned on NESTA and PGLib cases of 39 to 793 buses. No bound depends on them.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -17,65 +18,86 @@ from pyamp.engines.python.search.bounding import Relaxed, relax
 from pyamp.engines.python.search.context import Context
 from pyamp.engines.python.search.local import solve_locally
 from pyamp.engines.python.search.node import NEAR, TIGHTENING_GAP
-from pyamp.engines.python.search.probe import ranges_of
-from pyamp.engines.python.search.tightening import UNTRIED_GAIN, Tightener
-from pyamp.grid.network import Bools, Ints
+from pyamp.engines.python.search.tightening import Tightener
+from pyamp.grid.network import Floats, Ints
 
+_RELAXATION = Relaxation.COMPACT_SDP
 
-@dataclass(frozen=True)
-class Level:
-    """A relaxation to tighten on. It serves until a sweep neither narrows the ranges nor closes the gap."""
+_RANGES_PER_WORKER = 32
+"""A round gives each worker one full batch: both ends of this many ranges."""
 
-    relaxation: Relaxation
-    least_gain: float
-    """The share that a sweep must take off the ranges, on average, for another to follow."""
-    most_gap: float
-    """Or else, the most of the gap that it may leave."""
-    relative_cost: float
-    """What Clarabel takes over one tightening problem, as a share of its time for the SDP's bound."""
-
-
-LEVELS = (
-    Level(Relaxation.COMPACT_CONES, least_gain=0.25, most_gap=0.5, relative_cost=0.25),
-    Level(Relaxation.COMPACT_SDP, least_gain=0.04, most_gap=0.9, relative_cost=0.8),
-)
-
-_GAIN_FLOOR, _BLAME_FLOOR = 0.02, 1e-3
+_GAIN_FLOOR, _BLAME_FLOOR = 0.02, 1e-5
 """Added to a range's last gain and to its blame, so that every range gets its turn in the end."""
 
-_LEAST_ROUND, _RANGES_PER_WORKER = 64, 32
-"""A round has at least this many ranges, and enough to give each worker a full batch."""
+_LEAST_GAIN, _MOST_GAP = 0.04, 0.9
+"""Tightening ends when a sweep takes less than this share off its ranges, and leaves this much of the gap."""
 
-_ROUNDS_PER_SWEEP = 12
-"""On larger networks rounds grow, so that the bounds between them stay a small share of the work."""
+_AIM_WITHIN = 10.0
+"""Once the gap is within this many times the wanted one, the cut-off falls to the bound that would close it.
+
+Before that, the lower cut-off would gain little, and the ranges could not be reported to the user.
+"""
+
+_PROBE_COST = 0.8
+"""What Clarabel takes over one tightening problem, as a share of its time for a bound."""
+
+_STALLED = 2.0
+"""The value of "level" in the saved state once tightening has stalled. Released logs have it so."""
 
 
 class Focus:
-    """Rounds overlap, and the SDP bound and local solves run among them, so that no worker waits."""
+    """Rounds overlap, and bounds and local solves run among them, so that no worker waits."""
 
-    def __init__(self, context: Context, domain: Domain, root: Relaxed, report: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        context: Context,
+        domain: Domain,
+        root: Relaxed,
+        report: Callable[[], None],
+        saved: Mapping[str, Floats],
+    ) -> None:
         self.latest = root
-        """The last SDP bound, whose blame guides the next round."""
+        """The last bound, whose blame guides the next round."""
         self._context, self._report = context, report
         self._tightener = Tightener(context, domain, propagates=True)
+        self._kept = domain
+        self._stalled = False
         self._age = np.ones(len(domain.lower))
         """For each range, the rounds since it was last tightened, plus one."""
         self._bounded = domain
         """The domain of the last bound that was asked for."""
         self._bounding = False
         self._bounds = 0
+        self._restore(saved)
+
+    @property
+    def goal(self) -> float:
+        """The lowest cut-off under the incumbent's cost that has shaped `domain`, or +∞."""
+        return self._tightener.goal
 
     @property
     def domain(self) -> Domain:
+        """Holds every dispatch that costs at most `goal`, and no more than the incumbent."""
         return self._tightener.domain
 
-    def run(self, level: Level) -> None:
-        """Tighten on one of `LEVELS` until it stalls or the run is settled."""
+    @property
+    def kept(self) -> Domain:
+        """The last domain that held the incumbent and every cheaper dispatch."""
+        return self.domain if self.goal == math.inf else self._kept
+
+    def state(self) -> dict[str, Floats]:
+        state = {"level": np.array([_STALLED if self._stalled else 0.0])}
+        if self.goal < math.inf:
+            state |= {"goal": np.array([self.goal]), "goal_lower": self.domain.lower}
+            state |= {"goal_upper": self.domain.upper}
+        return state
+
+    def run(self) -> None:
+        """Tighten until that stalls or the run is settled."""
         context, tightener = self._context, self._tightener
-        tightener.gain[:] = UNTRIED_GAIN
-        while self._going and self._sweep_pays(level):
-            pass
-        if level is LEVELS[-1]:
+        while self._going and not self._stalled:
+            self._stalled = not self._sweep_pays()
+        if self._going:
             context.finish()
             self._ask_for_bound()
             context.finish()
@@ -83,46 +105,60 @@ class Focus:
             tightener.conclude_empty()
             self._report()
 
+    def _restore(self, saved: Mapping[str, Floats]) -> None:
+        if "goal" in saved:
+            if saved["goal"][0] < self._context.good_enough:
+                return  # these ranges were aimed at a wider gap than is now wanted
+            self._tightener.goal = float(saved["goal"][0])
+            self._tightener.domain = Domain(self.domain.buses, saved["goal_lower"], saved["goal_upper"])
+        self._stalled = "level" in saved and saved["level"][0] == _STALLED
+
     @property
     def _going(self) -> bool:
         return not (self._context.settled or self._tightener.empty)
 
-    def _sweep_pays(self, level: Level) -> bool:
+    def _sweep_pays(self) -> bool:
         """Run rounds on as many ranges as there are, and say whether that was worth it."""
         tightener, tracker = self._tightener, self._context.tracker
-        usable = ranges_of(self._context.graph, level.relaxation)
-        gap_before, left = tracker.gap, usable.sum()
-        swept = np.zeros(len(usable), bool)
+        gap_before, left = tracker.gap, len(self._age)
+        swept = np.zeros(left, bool)
         while left > 0 and self._going:
-            ranges = self._choose(usable)
+            ranges = self._choose()
             if not len(ranges) and not tightener.running.any():
                 break
-            self._round(level, ranges)
+            self._aim()
+            self._round(ranges)
             swept[ranges] = True
             left -= len(ranges)
         gains = tightener.gain[swept & (tightener.running == 0)]
-        return bool(gains.sum() > level.least_gain * len(gains) or tracker.gap < level.most_gap * gap_before)
+        has_narrowed = gains.sum() > _LEAST_GAIN * len(gains)
+        return self._context.settled or has_narrowed or tracker.gap < _MOST_GAP * gap_before
 
-    def _choose(self, usable: Bools) -> Ints:
+    def _choose(self) -> Ints:
         """Prefer ranges that carry blame, that gained last time, and that have waited long."""
         tightener, blame = self._tightener, self.latest.blame
         priority = self._age * (tightener.gain + _GAIN_FLOOR)
         if blame is not None:
-            priority *= np.sqrt(blame + _BLAME_FLOOR)
-        free = np.flatnonzero(usable & (tightener.running == 0) & is_adjustable(self.domain))
-        for_workers = _RANGES_PER_WORKER * self._context.workers
-        count = max(_LEAST_ROUND, for_workers, int(usable.sum()) // _ROUNDS_PER_SWEEP)
+            priority *= blame + _BLAME_FLOOR
+        free = np.flatnonzero((tightener.running == 0) & is_adjustable(self.domain))
+        count = _RANGES_PER_WORKER * self._context.workers
         ranges: Ints = free[np.argsort(-priority[free], kind="stable")[:count]]
         self._age += len(ranges) / count
         self._age[ranges] = 1
         return ranges
 
-    def _round(self, level: Level, ranges: Ints) -> None:
+    def _aim(self) -> None:
+        """Near the end, give up the dispatches that are too close to the incumbent's cost to matter."""
+        context = self._context
+        if context.tracker.gap <= _AIM_WITHIN * context.options.gap:
+            self._kept = self.kept
+            self._tightener.goal = min(self.goal, context.good_enough)
+
+    def _round(self, ranges: Ints) -> None:
         """Hand out the round's batches, and return when a worker is free for the next."""
         context, targets = self._context, both_ends(ranges)
-        clarabel_seconds = self.latest.seconds * level.relative_cost * len(targets) / context.workers
-        batched = context.batched(clarabel_seconds)
-        self._tightener.begin(level.relaxation, targets, near=NEAR, gap=TIGHTENING_GAP, batched=batched)
+        batched = context.batched(self.latest.seconds * _PROBE_COST * len(targets) / context.workers)
+        self._tightener.begin(_RELAXATION, targets, near=NEAR, gap=TIGHTENING_GAP, batched=batched)
         while self._going and self._tightener.feed():
             context.step()
         if not len(ranges):
@@ -139,8 +175,8 @@ class Focus:
         context = self._context
         if self._going and not self._bounding and self._bounded is not self.domain:
             self._bounding, self._bounded = True, self.domain
-            arguments = Relaxation.COMPACT_SDP, self.domain
-            context.submit(self._take_bound, relax, *arguments, batched=context.batched())
+            solve = partial(relax, incumbent=context.tracker.state.upper_bound, ceiling=context.good_enough)
+            context.submit(self._take_bound, solve, _RELAXATION, self.domain, batched=context.batched())
 
     def _take_bound(self, relaxed: Relaxed | None) -> None:
         context = self._context
@@ -148,7 +184,7 @@ class Focus:
         self._bounds += 1
         if relaxed is not None:
             self.latest = relaxed
-            context.tracker.offer_bound(relaxed.bound, "certified", self._tightener.goal)
+            context.tracker.offer_bound(relaxed.bound, "certified", self.goal)
             is_power_of_two = self._bounds.bit_count() == 1  # local solves get rarer as the run goes on
             if relaxed.start and is_power_of_two and not context.settled:
                 context.submit(context.tracker.offer_dispatch, solve_locally, relaxed.start)

@@ -20,7 +20,7 @@ from pyamp.errors import SolverError
 from pyamp.grid.network import Floats
 from pyamp.grid.physics import Dispatch
 
-NEAR, TIGHTENING_GAP = 0.03, 5e-3
+NEAR, TIGHTENING_GAP = 0.05, 2e-2
 """`Batch.near` and `Batch.gap` for `method="auto"`. Rough rounds beat exact ones; tuned to 300 buses."""
 
 _RANGES = 32

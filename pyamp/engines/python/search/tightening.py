@@ -18,7 +18,7 @@ _CLARABEL_BATCH = 16
 _LEAST_BATCHED, _MOST_BATCHED = 32, 64
 """Targets in a batch, for either solver: enough that building the model and setting up are a small share."""
 
-UNTRIED_GAIN = 0.3
+_UNTRIED_GAIN = 0.3
 """The share of its width that a range is expected to lose before it has been tried. Tuned to 300 buses."""
 
 
@@ -36,7 +36,7 @@ class Tightener:
         """A cut-off below the incumbent's cost. It may only fall."""
         self.running = np.zeros(len(domain.lower), np.int64)
         """For each range, how many of its targets are with a worker."""
-        self.gain = np.full(len(domain.lower), UNTRIED_GAIN)
+        self.gain = np.full(len(domain.lower), _UNTRIED_GAIN)
         """For each range, the share of its width that it lost when it was last tightened."""
         self._context, self._propagates = context, propagates
         point = context.tracker.state.dispatch
