@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import sys
 import threading
@@ -17,6 +18,18 @@ _ROW = "{:<10}{:>6}{:>10}{:>16}{:>16}{:>12}"
 _CLEAR = "\r\x1b[K"
 
 
+_TICK_SECONDS = 0.2
+"""How often a terminal's last line is redrawn."""
+
+_QUIET_SECONDS = 30.0
+"""Elsewhere, a line is written after this long without one, to show that a long solve is alive."""
+
+_HINT_SECONDS = 10.0
+"""A run without a time limit that has taken this long may go on for ever, and says how to end it."""
+
+_HINT = "There is no time limit. Ctrl-C stops the run and keeps the best dispatch and bounds so far."
+
+
 def _row(event: Event, seconds: float) -> str:
     lower, upper = event.lower_bound, event.upper_bound
     stage = (event.stage, event.round) if event.round else ("starting", "")
@@ -27,11 +40,13 @@ def _row(event: Event, seconds: float) -> str:
 class Progress:
     """On a terminal, a line for each stage, the last one live. Elsewhere, a line for each round."""
 
-    def __init__(self, state: Callable[[], Event], began: float) -> None:
+    def __init__(self, state: Callable[[], Event], began: float, endless: bool = False) -> None:
         self._state, self._began = state, began
         self._stream = sys.stderr
         self._live = self._stream.isatty() and os.environ.get("TERM") != "dumb"
         self._last: Event | None = None
+        self._written = time.monotonic()
+        self._hint_due = self._written + _HINT_SECONDS if endless else math.inf
         self._lock = threading.Lock()
         self._over = threading.Event()
         self._clock = threading.Thread(target=self._tick, daemon=True)
@@ -40,13 +55,13 @@ class Progress:
         self._write(_ROW.format("stage", "round", "seconds", "lower bound", "upper bound", "gap") + "\n")
         if self._live:
             self._redraw()
-            self._clock.start()
+        self._clock.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._over.set()
+        self._clock.join()
         if self._live:
-            self._over.set()
-            self._clock.join()
             self._write(_CLEAR + (_row(self._last, self._last.seconds) + "\n\n" if self._last else ""))
 
     def add(self, event: Event) -> None:
@@ -59,8 +74,15 @@ class Progress:
         self._redraw()
 
     def _tick(self) -> None:
-        while not self._over.wait(0.2):
-            self._redraw()
+        while not self._over.wait(_TICK_SECONDS):
+            now = time.monotonic()
+            if now > self._hint_due:
+                self._hint_due = math.inf
+                self._write((_CLEAR if self._live else "") + _HINT + "\n")
+            if self._live:
+                self._redraw()
+            elif now > self._written + _QUIET_SECONDS:
+                self._write(_row(self._state(), now - self._began) + "\n")
 
     def _redraw(self) -> None:
         row = _row(self._state(), time.monotonic() - self._began)
@@ -70,5 +92,6 @@ class Progress:
 
     def _write(self, words: str) -> None:
         with self._lock, contextlib.suppress(OSError, ValueError):  # a lost terminal must not end the run
+            self._written = time.monotonic()
             self._stream.write(words)
             self._stream.flush()

@@ -94,7 +94,9 @@ class _Run:
                 self._log = stack.enter_context(LogWriter(options.log, self._so_far, options.overwrite))
                 self._listeners.append(self._log.add)
             if options.progress:
-                display = Progress(lambda: self._attempt.tracker.state, self._began)
+                display = Progress(
+                    lambda: self._attempt.tracker.state, self._began, options.time_limit is None
+                )
                 self._listeners.append(stack.enter_context(display).add)
             try:
                 ending = self._until_stopped()
