@@ -1,6 +1,7 @@
 """Known cheap dispatches, followed through the search: none is lost, and no bound passes them."""
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ import pytest
 from pyamp.engines.python.models.domain import Domain, coordinates, implied, propagate
 from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.relaxations import Relaxation
-from pyamp.engines.python.search import amp, auto, root
+from pyamp.engines.python.search import amp, auto, focus, root
+from pyamp.engines.python.search.bounding import Relaxed
 from pyamp.engines.python.search.tree import Tree, split
 from pyamp.engines.python.solvers.affine import Affine
 from pyamp.engines.python.solvers.builder import Builder
@@ -118,6 +120,26 @@ def test_ranges_that_were_aimed_at_a_wide_gap_prove_no_narrow_one(case):
     with pytest.raises(Enough):
         auto.solve(narrow)
     check()
+
+
+@pytest.mark.parametrize("ends_by_a_bound", [False, True])
+def test_a_bound_on_aimed_ranges_is_capped_at_their_cutoff_and_again_on_resuming(
+    ends_by_a_bound, monkeypatch
+):
+    if ends_by_a_bound:  # aimed ranges may hold no dispatch at all, and then any bound on them is true
+        monkeypatch.setattr(focus, "_RANGES_PER_WORKER", 1)
+        monkeypatch.setattr(focus, "relax", lambda *args, **keywords: Relaxed(np.inf))
+    search = blind("case5_pjm")
+    gap = 1.1 * (1 - search.costs[0] / physics.cost(search.network, search.incumbent))
+    first = search.context(gap=gap)
+    auto.solve(first)
+    saved = first.tracker.state.search
+    assert first.tracker.state.lower_bound == saved["goal"][0] < search.costs[0]
+
+    second = search.context(gap=gap)
+    second.tracker.state = replace(first.tracker.state, lower_bound=-np.inf)
+    auto.solve(second)
+    assert second.tracker.state.lower_bound == saved["goal"][0]
 
 
 def test_the_children_of_a_split_are_the_parent():
