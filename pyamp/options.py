@@ -141,7 +141,7 @@ class Settings:
         None,
         _accept("a solver's name", lambda v: isinstance(v, str)),
         str,
-        "amp: scip or gurobi on the python engine, gurobi or highs on julia",
+        "amp: solve relaxations as MIPs, not by the tree: scip or gurobi (python), gurobi or highs (julia)",
     )
     scheduler: Any = _option(
         None,

@@ -1,3 +1,4 @@
+import inspect
 import math
 from dataclasses import fields
 from pathlib import Path
@@ -61,3 +62,15 @@ def test_every_option_is_in_the_docstring_and_the_manual():
     for option in fields(Options):
         assert f"`{option.name}`" in pyamp.solve.__doc__
         assert f"| `{option.name}` |" in manual
+
+
+@pytest.mark.parametrize("name", ["solve", "solve_local", "solve_relaxation", "tighten_bounds"])
+def test_the_signature_shows_every_option(name):
+    shown = inspect.signature(getattr(pyamp, name)).parameters
+    for option in fields(Options):
+        assert (shown[option.name].default, shown[option.name].annotation) == (option.default, option.type)
+    assert next(iter(shown)) == "case" and "options" not in shown
+
+
+def test_options_keep_the_order_of_their_first_release():
+    assert Options("python", "auto", 1e-4, None, 1, 8, False, None, None, None, 60, "run.h5").log == "run.h5"

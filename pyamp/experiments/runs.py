@@ -40,6 +40,8 @@ class Run:
     relaxation: str | None = None
     after: Run | None = None
     """A finished run to go on from. Its time does not count against the time limit."""
+    key: str = field(default="", init=False)
+    """Set once the case is read. Runs with the same key are the same run."""
     log: Path | None = field(default=None, init=False)
     result: Result | None = field(default=None, init=False)
     """With its last round only; the log has the others."""
@@ -84,9 +86,10 @@ def make_folder(folder: str | os.PathLike[str]) -> Path:
     return Path(folder).absolute()
 
 
-def run_all(runs: Sequence[Run], folder: Path, pool: Options) -> bool:
+def run_all(runs: Sequence[Run], folder: Path | None, pool: Options) -> bool:
     """Do the runs that have no finished log in `folder`; return False if interrupted.
 
+    Without a folder, no logs are kept.
     `pool` gives `workers`, `scheduler` and `progress`. A run that fails holds its error, and the rest go on.
     """
     with Interrupts() as interrupts:
@@ -108,11 +111,11 @@ def raise_if_unavailable(runs: Sequence[Run]) -> None:
 class _Queue:
     """Each run is two tasks: reading the case, which names the log, and solving it."""
 
-    def __init__(self, runs: Sequence[Run], folder: Path, pool: Options, executor: Executor) -> None:
+    def __init__(self, runs: Sequence[Run], folder: Path | None, pool: Options, executor: Executor) -> None:
         self._waiting, self._folder, self._executor = deque(runs), folder, executor
         self._total, self._ended, self._progress = len(runs), 0, pool.progress
         self._cores = max(executor.workers // max(len(runs), 1), 1) if pool.scheduler is None else 1
-        self._twins: dict[Path, list[Run]] = {}
+        self._twins: dict[str, list[Run]] = {}
 
     def drain(self) -> None:
         executor = self._executor
@@ -133,8 +136,8 @@ class _Queue:
 
     def _take(self, done: Done) -> None:
         run: Run = done.tag
-        if run.log is not None:
-            for twin in self._twins.pop(run.log):
+        if run.key:
+            for twin in self._twins.pop(run.key):
                 self._end(twin, done.value, done.error)
         elif done.error is not None:
             self._end(run, error=done.error)
@@ -142,12 +145,13 @@ class _Queue:
             self._solve(run, done.value)
 
     def _solve(self, run: Run, network: Network) -> None:
-        run.log = self._folder / _log_name(run, network)
-        if run.log in self._twins:  # the same run twice
-            self._twins[run.log].append(run)
+        run.key = _log_name(run, network)
+        run.log = None if self._folder is None else self._folder / run.key
+        if run.key in self._twins:  # the same run twice
+            self._twins[run.key].append(run)
             return
         try:
-            saved = load_run(run.log) if run.log.exists() else None
+            saved = load_run(run.log) if run.log and run.log.exists() else None
         except PyampError as error:
             self._end(run, error=error)
             return
@@ -155,7 +159,7 @@ class _Queue:
             run.reused = True
             self._end(run, _slim(saved))
             return
-        self._twins[run.log] = [run]
+        self._twins[run.key] = [run]
         limit = run.options.time_limit and run.options.time_limit + run.seconds_before
         keywords = run.options.settings() | {"log": run.log, "workers": self._cores, "time_limit": limit}
         keywords["start"] = run.options.start
@@ -203,9 +207,14 @@ def _solve(
 ) -> Result:
     """Go on from the run's own log, or else from any `start`. The time limit covers their time too."""
     keywords = dict(keywords)
-    source = keywords["log"] if os.path.exists(keywords["log"]) else start
+    source = keywords["log"] if keywords["log"] and os.path.exists(keywords["log"]) else start
     if source is not None and task in ("solve", "tighten"):
-        keywords["resume"] = earlier = load_run(source)
+        earlier = load_run(source)
+        if source is start and earlier.ending == "time_limit":
+            # The earlier run has had its time for tightening. A round of partitioning tells the engine so.
+            handover = replace(earlier.state, stage="partition", round=0, seconds=earlier.seconds)
+            earlier = replace(earlier, events=(*earlier.events, handover))
+        keywords["resume"] = earlier
         if keywords["time_limit"] is not None:
             keywords["time_limit"] = max(keywords["time_limit"] - earlier.seconds, 1e-3)
     return _slim(run_task(task, network, keywords | {"overwrite": True}, relaxation))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyamp.errors import InputError, OptionError
+from pyamp.formats.checks import topology
 from pyamp.formats.checks.assemble import assemble
 from pyamp.formats.checks.recheck import checked_copy
 from pyamp.formats.elements import element_columns
@@ -49,7 +50,7 @@ Changes = dict[str, tuple[Bools, Floats]]
 def frame(network: Network, name: str) -> pd.DataFrame:
     """The frame `buses`, `generators` or `branches`."""
     with np.errstate(all="ignore"):
-        return _frame(network, tabulate(network), _KINDS[name])
+        return _frame(network, _with_own_bus_types(tabulate(network), network), _KINDS[name])
 
 
 def edit(network: Network, frames: dict[str, Any], name: str | None) -> Network:
@@ -57,7 +58,9 @@ def edit(network: Network, frames: dict[str, Any], name: str | None) -> Network:
     network = checked_copy(network)
     try:
         with np.errstate(all="ignore"):
-            shown, source = tabulate(network), tabulate(network, keep_assumed=True)
+            shown, source = (
+                _with_own_bus_types(tabulate(network, keep_assumed=keep), network) for keep in (False, True)
+            )
             for keyword, given in frames.items():
                 kind = _KINDS[keyword]
                 changes = _changes(keyword, given, _frame(network, shown, kind))
@@ -66,6 +69,29 @@ def edit(network: Network, frames: dict[str, Any], name: str | None) -> Network:
             return assemble(replace(source, name=name or network.name), network.reading.angle_limit, notes)
     except InputError as error:
         raise type(error)(f"{network.name}, as edited: {error}") from None
+
+
+def _with_own_bus_types(tables: Source, network: Network) -> Source:
+    """Undo what pyamp decided: which stranded buses to drop, and where an island gets its reference.
+
+    An edit may join the islands again, and must then decide anew. Buses that the user rearranged stay as they
+    are.
+    """
+    source, bus = network.source, network.bus
+    if source is None:
+        return tables
+    live = topology.energised(source, Notes())
+    buses, gens, lines = (
+        Table(rows.columns, rows.values[live[kind]])
+        for kind, rows in (("bus", source.bus), ("gen", source.gen), ("branch", source.branch))
+    )
+    fr, to = (positions(buses["index"], lines[end]) for end in ("f_bus", "t_bus"))
+    reference = ~np.isnan(topology.reference_angles(buses, gens, fr, to, Notes()))
+    if not (np.array_equal(buses["index"], bus.id) and np.array_equal(reference, bus.reference)):
+        return tables
+    return replace(
+        tables, bus=with_columns(tables.bus, {name: source.bus[name] for name in ("bus_type", "va")})
+    )
 
 
 def _frame(network: Network, source: Source, kind: str) -> pd.DataFrame:

@@ -28,6 +28,8 @@ _NEAR = 1e-3
 """Limits further off than this, in p.u., get no multiplier: Ipopt leaves them about 1e-9 / 1e-3."""
 _STATIONARY = 1e-4
 """The residual, as a share of the steepest marginal cost, above which a point is no local optimum."""
+_CONVERGED = 1e-7
+"""Below this residual, which is about what Ipopt leaves, no further multiplier is tried."""
 _NOISE = 1e-9
 """A multiplier below this share of the steepest marginal cost is zero. Ipopt's own tolerance is 1e-8."""
 _DAMPING = 1e-6
@@ -37,7 +39,7 @@ _RESIDUAL_SCALE = 1e-3
 
 It is best near the least singular value, about this.
 """
-_MOST_ROUNDS = 30
+_MOST_ROUNDS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,25 +87,32 @@ def prices_at(network: Network, point: Dispatch, objective: str = "cost") -> Pri
 def _multipliers(gradient: Floats, rows: Any, room: Floats, signed: Bools) -> Floats:
     """Minimise |gradient + rowsᵀ m|² + |room · m|², where the `signed` multipliers may not be negative.
 
-    Each round solves without signs. It then drops the negative multipliers, or takes back those that would
-    help.
+    This is Lawson and Hanson's method for that, with many multipliers entering at a time. SciPy's is dense.
     """
     steepest = np.abs(gradient).max(initial=0.0) or 1.0
-    gradient, used = gradient / steepest, np.ones(len(room), bool)
+    gradient, penalty = gradient / steepest, np.hypot(room, _DAMPING)
+    found, used = np.zeros(len(room)), np.ones(len(room), bool)
     for _ in range(_MOST_ROUNDS):
-        found = np.zeros(len(room))
-        found[used] = _least_squares(gradient, rows[np.flatnonzero(used)], np.hypot(room[used], _DAMPING))
-        negative = signed & (found < -_NOISE)
-        if negative.any():
-            used &= ~negative
-            continue
-        residual = gradient + rows.T @ found
-        if np.abs(residual).max() <= _STATIONARY:
-            return np.where(signed & (found < _NOISE), 0.0, found * steepest)
-        helps = ~used & (rows @ residual < -_NOISE)
-        if not helps.any():
+        target = np.zeros(len(room))
+        target[used] = _least_squares(gradient, rows[np.flatnonzero(used)], penalty[used])
+        residual = gradient + rows.T @ target
+        if used.all() and np.abs(residual).max() > _STATIONARY:  # not even without signs
             break
-        used |= helps
+        negative = np.flatnonzero(signed & (target < -_NOISE))
+        if len(negative):
+            # Go towards the target until multipliers reach zero, and drop those.
+            share = np.maximum(found[negative], 0) / (np.maximum(found[negative], 0) - target[negative])
+            found += share.min() * (target - found)
+            used[negative[share == share.min()]] = False
+            continue
+
+        found, helps = target, ~used & (rows @ residual < -_NOISE)
+        if np.abs(residual).max() > _CONVERGED and helps.any():
+            used |= helps
+        elif np.abs(residual).max() <= _STATIONARY:
+            return np.where(signed & (found < _NOISE), 0.0, found * steepest)
+        else:
+            break
     return np.full(len(room), np.nan)
 
 

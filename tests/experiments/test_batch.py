@@ -96,3 +96,19 @@ def test_text_stays_text_in_csv_and_markdown():
     assert cells == [[name, "-2.5"] for name in ("'=1+1", "' @SUM(A1)", "'-2", 'a,"b" c', "case5_pjm")]
     row = tables.markdown([["case"], ["a|b <i> [x](y) _z_ case5_pjm\n"]]).splitlines()[2]
     assert row == r"| a\|b \<i\> \[x\](y) \_z\_ case5_pjm  |"
+
+
+def test_load_scenarios_make_one_labelled_table_without_logs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    network = pyamp.read_case("case3_lmbd")
+
+    def scenarios():
+        for load in (0.8, 0.9, 50.0):
+            network.bus.pd[0] = load
+            yield network
+
+    table = pyamp.solve_batch(scenarios(), detail=True, workers=1)
+    assert table["status"].tolist() == ["optimal", "optimal", "infeasible"] and not os.listdir()
+    assert table["pd_1"].tolist() == pytest.approx([80, 90, 5000])
+    assert table["upper_bound"].diff()[1] == pytest.approx(10 * table["price_1"][:2].mean(), rel=1e-2)
+    assert table["pg_1"].isna().tolist() == [False, False, True] and "too little" in table["diagnosis"][2]

@@ -5,6 +5,7 @@ import shutil
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -19,6 +20,7 @@ from pyamp.results.result import Result
 from support import processes
 
 VERSION_1 = Path(__file__).with_name("format_1.h5")
+VERSION_2 = Path(__file__).with_name("format_2.h5")
 
 
 def assert_same(ours, theirs):
@@ -69,6 +71,45 @@ def test_a_log_of_format_1_opens_and_resumes(tmp_path):
     assert physics.is_feasible(run.network, run.dispatch) and ("vm", 0) in run.state.partitions
     resumed = pyamp.solve(resume=VERSION_1, log=tmp_path / "on.h5", gap=0.049, time_limit=processes.PATIENCE)
     assert resumed.status == "optimal" and resumed.gap <= 0.049
+
+
+def test_a_log_of_format_1_resumes_with_its_case_given(tmp_path):
+    run = pyamp.solve("case5_pjm", resume=VERSION_1, log=tmp_path / "on.h5")
+    assert (run.status, run.options.conventions) == ("optimal", "powermodels")
+    assert run.buses.price[4] == pytest.approx(39.712, abs=1e-3)
+    assert run.network.edit(buses=run.network.buses[["pd"]] / 2).bus.pd.sum() == pytest.approx(5)
+
+
+def test_a_log_of_format_2_opens_and_resumes(tmp_path):
+    """The file is a local solve of `support.quirks.RING` with most quirks and a tie. Never write it again."""
+    run = pyamp.load_run(VERSION_2)
+    gen, branch = run.network.gen, run.network.branch
+    assert gen.qcost.paid.any() and gen.curved.any() and gen.q_per_p.any() and run.network.bus.offset.any()
+    assert branch.tie.any() and np.isfinite(branch.current_fr).any() and branch.assumed()[0].all()
+    assert (run.status, run.left_out, run.options.flow_limit) == ("feasible", ("reserves",), "current")
+    with h5py.File(VERSION_2) as file:
+        np.testing.assert_allclose(file["prices/price"], run.buses.price, rtol=1e-6)
+        np.testing.assert_allclose(file["binding"]["worth"], run.binding.worth, rtol=1e-4)
+    resumed = pyamp.solve(resume=VERSION_2, log=tmp_path / "on.h5", workers=1)
+    assert (resumed.status, resumed.upper_bound) == ("optimal", pytest.approx(run.upper_bound))
+
+
+def test_on_windows_a_second_run_is_kept_from_the_log(tmp_path, monkeypatch):
+    """With a stand-in for msvcrt, which refuses a locked range with EACCES."""
+    locked = set()
+
+    def locking(descriptor, mode, count):
+        if (inode := os.fstat(descriptor).st_ino) in locked:
+            raise PermissionError(13, "Permission denied")
+        locked.add(inode)
+
+    monkeypatch.setattr(mirror, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(mirror, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK=2), raising=False)
+    first = mirror.Mirror(tmp_path / "run.h5")
+    with pytest.raises(pyamp.InputError, match="another run is writing"):
+        mirror.Mirror(tmp_path / "run.h5")
+    first.close()
+    assert locked and not os.listdir(tmp_path)
 
 
 def test_odd_names_and_search_states_survive(case5, tmp_path):

@@ -20,6 +20,8 @@ from pyamp.grid.physics import Dispatch
 
 _LARGEST_FOR_SDP = 300
 """The most buses at which the SDP is tried for a mere second opinion: up to here it takes seconds."""
+_ACCURACY = 1e-9
+"""As for the bound at the root of a search."""
 _ROUNDS = 3
 _SPARED = 1e-2
 """After each round of the soft solve, a limit that it did not pass becomes about 1/_SPARED times as dear."""
@@ -59,7 +61,7 @@ def infeasible_without_assumptions(network: Network) -> bool:
         if domain.empty:
             return True
         model = without_bus_angles(problem, domain)
-        if minimise_cost(Minimiser(model.builder.compile(), batched=False), model, 1e-9)[0] == math.inf:
+        if minimise_cost(Minimiser(model.builder.compile(), batched=False), model, _ACCURACY)[0] == math.inf:
             return True
     return False
 

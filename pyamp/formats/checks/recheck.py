@@ -26,18 +26,18 @@ def checked_copy(network: Network) -> Network:
     """A copy that shares no array with `network`, and has all that a `Network` promises."""
     try:
         with np.errstate(all="ignore"):
-            copy = _copied(network)
+            copy = copied(network)
             _check(copy)
     except InputError as error:
         raise InputError(f"{network.name}: {error}") from None
     return copy
 
 
-def _copied(part: T) -> T:
-    """Making each dataclass anew also drops what was cached from the old values."""
+def copied(part: T) -> T:
+    """A deep copy. Making each dataclass anew also drops what was cached from the old values."""
     found: Any = part
     if is_dataclass(found) and not isinstance(found, type):
-        found = replace(found, **{field.name: _copied(getattr(found, field.name)) for field in fields(found)})
+        found = replace(found, **{field.name: copied(getattr(found, field.name)) for field in fields(found)})
     elif isinstance(found, np.ndarray):
         found = found.copy()
     copy: T = found

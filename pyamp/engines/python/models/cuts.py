@@ -13,6 +13,9 @@ from pyamp.engines.python.solvers.affine import Affine
 from pyamp.engines.python.solvers.builder import Builder
 from pyamp.grid.network import Floats, Ints
 
+_LEAST_SUM = 1e-9
+"""Avoids 0/0 at a voltage that is fixed at 0. A larger divisor only lowers a secant, which stays valid."""
+
 
 def add_angle_cuts(builder: Builder, voltages: Voltages, domain: Domain, edge: Ints) -> None:
     """The argument of W lies in the angle's range, which must be narrower than 180°."""
@@ -39,7 +42,7 @@ def add_lifted_cuts(builder: Builder, voltages: Voltages, domain: Domain, edge: 
     low, high = (end[edge] for end in domain.angle)
     along, cosine = voltages.real(edge, np.exp(-0.5j * (low + high))), np.cos((high - low) / 2)
     vmin, vmax = domain.vm
-    secant = (voltages.w + vmin * vmax) / np.maximum(vmin + vmax, 1e-9)
+    secant = (voltages.w + vmin * vmax) / np.maximum(vmin + vmax, _LEAST_SUM)
     fr, to = voltages.fr[edge], voltages.to[edge]
     for v in (vmin, vmax):
         builder.nonnegative(along - (secant[fr] * v[to] + secant[to] * v[fr] - v[fr] * v[to]) * cosine)

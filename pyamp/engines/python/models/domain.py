@@ -84,7 +84,7 @@ class Domain:
 
 def coordinates(graph: Graph, point: Dispatch) -> Domain:
     """The domain that holds only this point."""
-    log = np.log(np.maximum(point.vm, 1e-300))
+    log = np.log(np.maximum(point.vm, np.finfo(float).tiny))
     place = np.r_[point.vm, point.va[graph.fr] - point.va[graph.to], log[graph.fr] - log[graph.to]]
     return Domain(graph.buses, place, place)
 

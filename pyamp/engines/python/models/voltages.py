@@ -20,6 +20,16 @@ from pyamp.engines.python.solvers.builder import Builder
 from pyamp.grid.network import Floats, Ints
 
 _LEAST_RADIUS = 1e-5
+"""Rows are divided by a radius and by its square, which this keeps above 1e-10.
+
+Any larger radius is valid.
+"""
+_LARGEST_LOG_RATIO = 1.0
+"""A frame's ratio ρ stays between 1/e and e, so that it exists for an unbounded range. Any ρ is valid."""
+_OUTWARD = 1e-9
+"""Widens the ranges of `span` and `side`, far beyond the rounding of the few steps that give them."""
+_LEAST_W = 1e-12
+"""A solver may return a w just below 0, which has no root and no logarithm."""
 
 
 class Voltages:
@@ -33,16 +43,19 @@ class Voltages:
         known = high - low < 2 * np.pi
         low, high = np.where(known, low, -np.pi), np.where(known, high, np.pi)
         self.phi, self.delta = (low + high) / 2, (high - low) / 2
+        """The angle lies within δ of φ."""
         low, high = (end[:edges] for end in domain.ratio)
-        self.rho = np.exp((np.clip(low, -1, 1) + np.clip(high, -1, 1)) / 2)
+        self.rho = np.exp(np.clip([low, high], -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO).sum(axis=0) / 2)
 
+        # span = (v[fr] - ρ v[to])² + 4 ρ v[fr] v[to] sin²((angle - φ)/2): a stretch, squared, and a turn.
         top_fr, top_to = vmax[self.fr], vmax[self.to]
         with np.errstate(invalid="ignore"):
             stretch = top_to * np.maximum(np.exp(high) - self.rho, self.rho - np.exp(low))
         stretch = np.fmin(stretch, np.maximum(top_fr, self.rho * top_to))
         turn = 4 * self.rho * top_fr * top_to * np.sin(self.delta / 2) ** 2
-        self.radius = np.maximum(np.sqrt(stretch**2 + turn) * (1 + 1e-9), _LEAST_RADIUS)
-        reach = top_fr * top_to * np.sin(np.minimum(self.delta, np.pi / 2)) + 1e-9
+        self.radius = np.maximum(np.sqrt(stretch**2 + turn) * (1 + _OUTWARD), _LEAST_RADIUS)
+        """span ≤ radius²."""
+        reach = top_fr * top_to * np.sin(np.minimum(self.delta, np.pi / 2)) + _OUTWARD
 
         self.w = builder.variable("w", vmin**2, vmax**2)
         self.side = builder.variable("side", -reach, reach)
@@ -77,7 +90,7 @@ class Voltages:
 
     def values(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """v for each bus, and the angle and the log ratio of each edge, at a solution."""
-        vm = np.sqrt(np.maximum(self.w(x), 1e-12))
+        vm = np.sqrt(np.maximum(self.w(x), _LEAST_W))
         return (
             vm,
             self.phi + np.arctan2(self.side(x), self.along(x)),

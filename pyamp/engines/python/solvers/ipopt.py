@@ -18,6 +18,7 @@ _OPTIONS = {
     "bound_relax_factor": 1e-10,
     "max_iter": 500,
 }
+"""Tolerances lie 10 to 100 times inside the AC check's 1e-6, so that a converged point passes it."""
 _LENIENT = {"fixed_variable_treatment": "relax_bounds", "bound_relax_factor": 1e-8}
 """For a second try: fixed quantities can leave the feasible set without an interior."""
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
