@@ -49,8 +49,9 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         self._cache_file = _Files(Path(self.cache_path), function.__name__)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Unlike Numba's own, this does not first import all that compiling would need."""
         with suppress(Exception):
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -49,6 +49,31 @@ class Point(NamedTuple):
     z: Floats
 
 
+class Progress(NamedTuple):
+    """What a lane remembers from step to step. All but `best_z` are one number a lane."""
+
+    active: Floats
+    taken: Floats
+    """Steps."""
+    stalls: Floats
+    caution: Floats
+    """The factor on the regularisations."""
+    least_error: Floats
+    best_bound: Floats
+    best_z: Floats
+
+
+FRESH = {
+    "active": 1.0,
+    "taken": 0.0,
+    "stalls": 0.0,
+    "caution": 1.0,
+    "least_error": np.inf,
+    "best_bound": -np.inf,
+}
+"""The `Progress` of a lane that begins."""
+
+
 class Workspace(NamedTuple):
     """The memory behind `newton.State` and `ldl.Factor`."""
 
@@ -91,47 +116,68 @@ def iterate(
     settings: Settings,
     goal: Goal,
     point: Point,
-    best: Floats,
+    progress: Progress,
     workspace: Workspace,
+    pause: bool,
 ) -> int:
-    """Improve `point` in place, keep the best dual vector in `best`, and return the number of steps."""
+    """Improve `point` in place until all lanes have ended or, with `pause`, any has. Count the steps."""
     state, factor = _carve(rows, pattern, point, workspace)
-    best_z, ceiling = vector(best), vector(goal.ceiling)[0]
-    active, caution, stalls = fill(best_z, 1.0), fill(best_z, 1.0), fill(best_z, 0.0)
-    best_bound, least_error = fill(best_z, -np.inf), fill(best_z, np.inf)
-
-    for steps in range(settings.iterations):
+    active, taken, caution = vector(progress.active), vector(progress.taken), vector(progress.caution)
+    steps = 0
+    while True:
         now = _measure(rows, goal, state)
-        better = if_less(best_bound, now.bound, active, 0.0)
-        if not all_less(better, 0.5):
-            best_bound = if_less(0.5, better, now.bound, best_bound)
-            for i in range(len(rows.offset)):
-                best_z[i] = if_less(0.5, better, state.z[i], best_z[i])
-
+        best_bound = _keep_best(rows, state, progress, now)
         error = magnitude(now.value - best_bound) + now.drift
-        stalls += if_less(now.slackness, settings.stalled_slackness * error, 1.0, 0.0)
-        stalls = if_less(error, settings.progress * least_error, 0.0, stalls)
-        least_error = if_less(error, least_error, error, least_error)
-
-        near_enough = if_less(ceiling, np.inf, settings.share_of_shortfall * (ceiling - best_bound), 0.0)
-        accurate = if_less(error, goal.gap, 1.0, if_less(error, near_enough, 1.0, 0.0))
-        active = if_less(now.squared_residual, settings.feasible**2, active * (1.0 - accurate), active)
-        active = if_less(best_bound, ceiling, active, 0.0)
-        active = if_less(stalls, settings.stalls, active, 0.0)
-        active = if_less(magnitude(now.bound), settings.diverged, active, 0.0)
-        if all_less(active, 0.5):
+        active[0] = _goes_on(settings, goal, progress, now, error)
+        if all_less(active[0], 0.5) or (pause and not all_less(0.5, active[0])):
             return steps
 
-        newton.assemble(rows, assembly, pattern, state, factor.value, settings, caution)
+        newton.assemble(rows, assembly, pattern, state, factor.value, settings, caution[0])
         ldl.factorise(pattern, factor, settings)
-        inaccuracy = _find_direction(rows, pattern, settings, goal, state, factor, now, active)
-        usable = if_less(inaccuracy, settings.reject_above * (error + now.slackness), active, 0.0)
+        inaccuracy = _find_direction(rows, pattern, settings, goal, state, factor, now, active[0])
+        usable = if_less(inaccuracy, settings.reject_above * (error + now.slackness), active[0], 0.0)
         primal, dual = _step_lengths(rows, settings, state, usable, settings.to_boundary)
         _move(rows, goal, state, primal, dual)
 
-        caution = if_less(0.0, primal + dual, caution, caution * settings.more_regularisation)
-        stalls += if_less(0.0, primal + dual, 0.0, 1.0)
-    return settings.iterations
+        stuck = if_less(0.0, primal + dual, 0.0, active[0])
+        caution[0] *= if_less(0.5, stuck, settings.more_regularisation, 1.0)
+        _count_stalls(settings, progress, now, error, stuck)
+        taken[0] += 1.0
+        steps += 1
+
+
+@inner
+def _keep_best(rows: Rows, state: State, progress: Progress, now: _Measures) -> Lanes:
+    """Keep the duals if they prove the best bound so far, and return that bound."""
+    best_bound, best_z = vector(progress.best_bound), vector(progress.best_z)
+    better = if_less(best_bound[0], now.bound, vector(progress.active)[0], 0.0)
+    if not all_less(better, 0.5):
+        best_bound[0] = if_less(0.5, better, now.bound, best_bound[0])
+        for i in range(len(rows.offset)):
+            best_z[i] = if_less(0.5, better, state.z[i], best_z[i])
+    return best_bound[0]
+
+
+@inner
+def _goes_on(settings: Settings, goal: Goal, progress: Progress, now: _Measures, error: Lanes) -> Lanes:
+    shortfall = vector(goal.ceiling)[0] - vector(progress.best_bound)[0]
+    near_enough = if_less(shortfall, np.inf, settings.share_of_shortfall * shortfall, 0.0)
+    accurate = if_less(error, goal.gap, 1.0, if_less(error, near_enough, 1.0, 0.0))
+    solved = if_less(now.squared_residual, settings.feasible**2, accurate, 0.0)
+
+    active = vector(progress.active)[0] * (1.0 - solved)
+    active = if_less(0.0, shortfall, active, 0.0)
+    active = if_less(vector(progress.stalls)[0], settings.stalls, active, 0.0)
+    active = if_less(vector(progress.taken)[0], settings.iterations, active, 0.0)
+    return if_less(magnitude(now.bound), settings.diverged, active, 0.0)
+
+
+@inner
+def _count_stalls(settings: Settings, progress: Progress, now: _Measures, error: Lanes, stuck: Lanes) -> None:
+    stalls, least_error = vector(progress.stalls), vector(progress.least_error)
+    stalled = if_less(now.slackness, settings.stalled_slackness * error, 1.0, 0.0)
+    stalls[0] = if_less(error, settings.progress * least_error[0], 0.0, stalls[0] + stalled) + stuck
+    least_error[0] = if_less(error, least_error[0], error, least_error[0])
 
 
 @inner

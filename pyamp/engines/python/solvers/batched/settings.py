@@ -15,7 +15,7 @@ class Settings(NamedTuple):
     """Every cone is widened by this much, so that a program with fixed quantities still has an interior."""
     cold_slackness: float = 1e3
     """z·s at an infeasible start. Far less makes the first steps short, and far more is wasted. Tuned."""
-    warm_slackness: float = 1.0
+    warm_slackness: float = 2.0
     """z·s at a start from the centre. Tuned."""
     least_centring: float = 0.4
     """In the search for the centre, a step aims at no less than this share of z·s. Tuned."""
@@ -35,8 +35,12 @@ class Settings(NamedTuple):
     # The linear algebra
     primal_regularisation: float = 1e-10
     """Added to each variable's pivot. The duals miss their equations by this times the step. Tuned."""
-    dual_regularisation: float = 1e-9
-    """Taken from each multiplier's pivot, so that equalities may depend on each other. Tuned."""
+    dual_regularisation: float = 1e-13
+    """Taken from each multiplier's pivot, so that equalities may depend on each other.
+
+    An equality is then missed by this times its multiplier's step. The multiplier of the cost cut-off grows
+    as the gap closes, to 1e4 and more, and at 1e-9 tightening stalls. Tuned.
+    """
     lost_pivot: float = 1e-15
     """A pivot below this share of the terms that make it up is rounding error: a few times the precision."""
     restored_pivot: float = 1e-6
@@ -51,8 +55,8 @@ class Settings(NamedTuple):
     """After a rejected direction, or one that allows no step, a lane's regularisations grow so much."""
 
     # The end
-    iterations: int = 100
-    """At most."""
+    iterations: float = 100.0
+    """For one objective, at most."""
     feasible: float = 1e-6
     """A point is feasible if the norm of its inequalities' and cones' residuals is below this."""
     negligible_residual: float = 1e-11
@@ -69,5 +73,5 @@ class Settings(NamedTuple):
     """It also ends at a bound of this size."""
 
 
-CAREFUL = Settings(primal_regularisation=1e-9, dual_regularisation=1e-8, to_boundary=0.85, refinements=4)
+CAREFUL = Settings(primal_regularisation=1e-9, dual_regularisation=1e-11, to_boundary=0.85, refinements=4)
 """For a second attempt: slower, and unlikely to fail in the same way."""

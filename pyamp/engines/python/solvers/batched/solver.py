@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pyamp.engines.python.solvers.affine import Affine
+from pyamp.engines.python.solvers.batched.crew import Crew
 from pyamp.engines.python.solvers.batched.iterate import Goal, Point, Workspace, iterate
 from pyamp.engines.python.solvers.batched.lanes import WIDTH, allocate
 from pyamp.engines.python.solvers.batched.layout import Layout
@@ -20,14 +21,15 @@ _LARGE_FACTOR = 120_000
 _FEW = 2
 """So many objectives of a large program are solved faster one by one: eight lanes take the time of three."""
 
+_QUEUE = 4 * WIDTH
+"""Objectives of a large program in one call. More keep the lanes busier, but the caller can skip fewer."""
+
 
 class BatchedSolver:
     """Starts every objective from one well-centred feasible point, which halves the iterations.
 
     A lone objective of a large program does not repay the search for that point, and starts without it.
     """
-
-    width = WIDTH
 
     def __init__(self, program: ConicProgram, *, careful: bool = False) -> None:
         self.settings = CAREFUL if careful else Settings()
@@ -39,6 +41,7 @@ class BatchedSolver:
         self._lower, self._upper = np.zeros((2, len(layout.pattern.sign)))
         self._lower[layout.position], self._upper[layout.position] = program.lower, program.upper
         self._large = len(layout.pattern.row) > _LARGE_FACTOR
+        self.width = _QUEUE if self._large else WIDTH
         self._uses_centre = careful or not self._large
         self._workspaces: dict[int, Workspace] = {}
 
@@ -52,11 +55,8 @@ class BatchedSolver:
         else:
             start = _with_slackness(self._cold_start(), self.settings.cold_slackness)
 
-        count = len(gradients)
-        groups = [[k] for k in range(count)] if self._large and count <= _FEW else [list(range(count))]
-        runs = [self._run(start, gradients[group], gap, ceiling[group]) for group in groups]
-        x = np.concatenate([point.x[self._layout.position].T for point, _ in runs])
-        return x, np.concatenate([duals for _, duals in runs])
+        x, duals, _ = self._run(start, gradients, gap, ceiling)
+        return x, duals
 
     def _cold_start(self) -> Point:
         """The middle of the ranges, with slacks and duals well inside the cones, whatever the rows say."""
@@ -73,35 +73,43 @@ class BatchedSolver:
             np.zeros((1, len(self._program.lower))),
             np.array([self.settings.refuting_bound]),
         )
-        point, duals = self._run(start, no_gradient, np.inf, ceiling, centring=True)
+        _, duals, centre = self._run(start, no_gradient, np.inf, ceiling, centring=True)
         refutes = self._program.certify(Affine.of(np.zeros(1)), duals)[0] == np.inf
-        return Point(*(part[:, 0] for part in point)), duals[0] if refutes else None
+        return centre, duals[0] if refutes else None
 
     def _run(
         self, start: Point, gradients: Floats, gap: float, ceiling: Floats, *, centring: bool = False
-    ) -> tuple[Point, Floats]:
-        """The last point, with a column for each gradient, and the best duals, with a row for each."""
+    ) -> tuple[Floats, Floats, Point]:
+        """The last x and the best duals, in a row for each gradient, and the last point of the first lane.
+
+        Objectives differ in the steps that they need. So as soon as a lane ends, it is given the next.
+        """
         layout, count = self._layout, len(gradients)
-        width = 1 if self._large and count == 1 else WIDTH
+        width = 1 if self._large and count <= _FEW else WIDTH
         if width not in self._workspaces:
             self._workspaces[width] = Workspace.of(layout, width)
+        goal = Goal(
+            allocate(len(self._lower), width),
+            allocate(1, width),
+            self._lower,
+            self._upper,
+            float(gap),
+            centring,
+        )
+        crew = Crew(start, goal, width)
+        x, duals = np.zeros(gradients.shape), np.zeros((count, len(layout.identity)))
 
-        def used_lanes(array: Floats) -> Floats:
-            return array.reshape(-1, width)[:, :count]
-
-        point = Point(*(allocate(len(part), width) for part in start))
-        for lanes, part in zip(point, start, strict=True):
-            lanes.reshape(-1, width)[:] = part[:, None]
-        gradient, ceilings = allocate(len(self._lower), width), allocate(1, width)
-        used_lanes(gradient)[layout.position] = gradients.T
-        ceilings[:] = -np.inf  # which ends the unused lanes at once
-        used_lanes(ceilings)[0] = ceiling
-        goal = Goal(gradient, ceilings, self._lower, self._upper, float(gap), centring)
-
-        best = allocate(len(layout.identity), width)
-        problem = self._rows, layout.assembly, layout.pattern
-        self.steps += iterate(*problem, self.settings, goal, point, best, self._workspaces[width])
-        return Point(*map(used_lanes, point)), (layout.to_hermitian.T @ used_lanes(best)).T
+        begun = 0
+        while begun < count or crew.busy.any():
+            for lane in np.flatnonzero(~crew.busy)[: count - begun].tolist():
+                crew.begin(lane, begun, layout.position, gradients[begun], ceiling[begun])
+                begun += 1
+            problem = self._rows, layout.assembly, layout.pattern, self.settings, goal
+            pause = begun < count
+            self.steps += iterate(*problem, crew.point, crew.progress, self._workspaces[width], pause)
+            for objective, last_x, best_z in crew.collect():
+                x[objective], duals[objective] = last_x[layout.position], best_z
+        return x, (layout.to_hermitian.T @ duals.T).T, crew.point_of(0)
 
 
 def _with_slackness(point: Point, slackness: float) -> Point:
