@@ -160,7 +160,9 @@ def _missing(instance: Instance, wanted: set[str]) -> Iterator[tuple[str, str, b
         if not _ended(run):
             yield column, run.message or run.status, run.error is not None
         elif run.task != "solve" and run.status not in ("optimal", "feasible"):
-            skipped = column == "bt" and wanted & {"lambda", "lambda-alpha", "alpha-plot"}
+            skipped = (
+                column == "bt" and not instance.amp and wanted & {"lambda", "lambda-alpha", "alpha-plot"}
+            )
             sequel = ", so nothing was partitioned" if skipped else ""
             yield column, f"ended with status {run.status}{sequel}", False
 

@@ -125,9 +125,11 @@ def _plan_root(instance: Instance, wanted: set[str], base: Options, tightening: 
 def _plan_amp(
     instance: Instance, base: Options, alphas: Sequence[float], deltas: Sequence[float]
 ) -> list[Run]:
-    """Partitioning goes on from the one tightening, if that ran to its end and left a gap."""
+    """Partitioning goes on from the one tightening, if that left a gap, be it at its time limit."""
     tightened = instance.root.get("bt")
-    if tightened is None or tightened.status != "feasible":
+    if tightened is None or tightened.status not in ("feasible", "time_limit"):
+        return []
+    if tightened.result is None or tightened.result.state.box is None:  # it had no time for the first bound
         return []
     planned = {
         (alpha, delta): Run(tightened.case, "solve", replace(base, alpha=alpha, delta=delta), after=tightened)

@@ -94,10 +94,13 @@ def test_a_mip_without_time_gives_no_false_bound(solver):
 
 
 @pytest.mark.parametrize("angles", [False, True])
-def test_partitioning_goes_on_where_tightening_stalls(angles):
-    result = pyamp.solve("case5_pjm", method="amp", delta=6, gap=0.04, partition_angles=angles)
+@pytest.mark.parametrize(("solver", "kind"), [(None, "certified"), ("scip", "solver")])
+def test_partitioning_goes_on_where_tightening_stalls(solver, kind, angles, tightened):
+    result = pyamp.solve(
+        resume=tightened, method="amp", delta=6, gap=0.04, partition_angles=angles, mip_solver=solver
+    )
     last = result.history.groupby("stage")["gap"].last()
     assert 0.04 < last["tighten"] <= 0.068
-    assert (result.status, result.bound_kind) == ("optimal", "solver")
+    assert (result.status, result.bound_kind) == ("optimal", kind)
     assert result.lower_bound < result.upper_bound
     assert (("td", 0) in result.state.partitions) == angles

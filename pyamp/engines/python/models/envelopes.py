@@ -11,6 +11,9 @@ from pyamp.grid.network import Floats
 Line = tuple[Floats, Floats]
 """Slope and intercept."""
 
+FIXED_WIDTH = 2e-5
+"""A voltage range up to this wide counts as a fixed value: its envelope would have no interior."""
+
 
 def sinc(x: Floats) -> Floats:
     return np.sinc(x / np.pi)
@@ -29,6 +32,11 @@ def cosine_secant(low: Floats, high: Floats) -> Line:
     """The line below the cosine. The paper's (4b) wrongly anchors angle and cosine at different ends."""
     slope = -np.sin((low + high) / 2) * sinc((high - low) / 2)
     return slope, np.cos(low) - slope * low
+
+
+def cosine_tangent(at: Floats) -> Line:
+    """A line above the cosine."""
+    return -np.sin(at), np.cos(at) + at * np.sin(at)
 
 
 def sine_lines(low: Floats, high: Floats) -> tuple[list[Line], list[Line]]:
@@ -52,7 +60,7 @@ def sine_lines(low: Floats, high: Floats) -> tuple[list[Line], list[Line]]:
 
 def add_square(builder: Builder, v: Affine, w: Affine, low: Floats, high: Floats) -> None:
     """v² ≤ w ≤ the secant, written about the middle of the range."""
-    wide = high - low > 2e-5  # a fixed voltage would leave the cone without an interior
+    wide = high - low > FIXED_WIDTH
     builder.within(v[~wide], low[~wide], high[~wide])
     v, w, middle, half = v[wide], w[wide], (low + high)[wide] / 2, (high - low)[wide] / 2
     excess = (w - v * (2 * middle) + middle**2) / half**2

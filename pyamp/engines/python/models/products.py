@@ -46,18 +46,24 @@ class Hull:
     points: Floats
     """Factor × product × corner."""
 
+    @classmethod
+    def of(cls, weights: Affine, factors: Sequence[Factor]) -> Hull:
+        index = np.indices([2] * len(factors)).reshape(len(factors), -1)
+        return cls(weights, np.array([factor.ends[:, at] for factor, at in zip(factors, index, strict=True)]))
+
     def average(self, values: Floats) -> Affine:
         """Σ λ · values, taken about the mean so that narrow ranges keep their digits."""
         mean: Floats = values.mean(axis=1)
         return self.weights.combine(values - mean[:, None]) + mean
 
+    def equations(self, product: Affine, factors: Sequence[Factor]) -> list[Affine]:
+        """The paper's (8), as expressions that are zero: one for each factor, then one for the product."""
+        means = [factor.value - self.average(at) for factor, at in zip(factors, self.points, strict=True)]
+        return [*means, product - self.average(self.points.prod(axis=0))]
+
 
 def add_hull(builder: Builder, name: Hashable, product: Affine, factors: Sequence[Factor]) -> Hull:
-    """The paper's (8)."""
-    index = np.indices([2] * len(factors)).reshape(len(factors), -1)
-    points = np.array([factor.ends[:, at] for factor, at in zip(factors, index, strict=True)])
-    hull = Hull(builder.weights(name, len(product), index.shape[1]), points)
-    for factor, values in zip(factors, points, strict=True):
-        builder.zero(factor.value - hull.average(values))
-    builder.zero(product - hull.average(points.prod(axis=0)))
+    hull = Hull.of(builder.weights(name, len(product), 2 ** len(factors)), factors)
+    for equation in hull.equations(product, factors):
+        builder.zero(equation)
     return hull

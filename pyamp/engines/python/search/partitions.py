@@ -17,6 +17,7 @@ Values = Mapping[str, Floats]
 """For each of vm, td, cs and sn: its value at every bus or pair."""
 
 _CLOSE = 1e-4
+"""Breakpoints keep this far from the ends of their interval, and no narrower interval is divided."""
 
 
 def values_at(network: Network, point: Dispatch) -> Values:
