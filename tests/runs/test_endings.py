@@ -160,6 +160,6 @@ def test_a_worker_killed_in_mid_run_costs_no_validity(tightened, tmp_path):
 
 
 def test_the_time_limit_ends_a_search_that_would_never_end(tightened):
-    result = pyamp.solve(resume=tightened, method="amp", gap=0, time_limit=1)
+    result = pyamp.solve(resume=tightened, method="amp", mip_solver="scip", gap=0, time_limit=1)
     assert result.status == "time_limit"
     assert tightened.lower_bound <= result.lower_bound < result.upper_bound

@@ -19,7 +19,7 @@ PATIENCE = 180
 """Seconds before a test gives up: far more than anything takes, even on a loaded machine."""
 
 PYAMP = [sys.executable, "-m", "pyamp"]
-ENDLESS = ["case5_pjm", "--method", "amp", "--gap", "0", "--workers", "2"]
+ENDLESS = ["case5_pjm", "--method", "amp", "--mip-solver", "scip", "--gap", "0", "--workers", "2"]
 CASE5_COST = 17551.89
 
 
