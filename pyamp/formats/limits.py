@@ -8,7 +8,7 @@ ROWS = 2_000_000
 NUMBERS = 30_000_000
 """In the tables of one file, and in any array that its statements compute."""
 NESTING = 20
-"""Of MATLAB brackets and structs."""
+"""Of MATLAB brackets, blocks and structs."""
 TOKENS = 500_000
 """Of MATLAB statements, apart from rows of plain numbers or names. A loop's tokens count each time round."""
 WORK = 200_000_000

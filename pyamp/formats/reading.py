@@ -17,6 +17,7 @@ from pyamp.formats.json_text import parse_json
 from pyamp.formats.matpower.matlab import run_case_file
 from pyamp.formats.matpower.pypower import is_pypower, read_pypower
 from pyamp.formats.matpower.reader import read_matpower
+from pyamp.formats.pandapower import is_pandapower
 from pyamp.formats.powermodels.reader import read_powermodels
 from pyamp.formats.report import Notes, excerpt
 from pyamp.formats.schema import DEFAULTS
@@ -25,9 +26,11 @@ from pyamp.grid.network import Network, Reading, Source
 from pyamp.options import CONVENTIONS, FLOW_LIMITS, choose
 
 Case: TypeAlias = str | os.PathLike[str] | Network | Mapping[str, Any]
-"""A path, the name of a bundled or PGLib case, a `Network`, or a PowerModels or PYPOWER dict."""
+"""A path, the name of a bundled or PGLib case, a `Network`, a pandapower net, or a dict of a format."""
 
-_FORMATS = "pyamp reads MATPOWER (.m, .mat), PowerModels (.json) and PSS/E (.raw, .rawx) files"
+_FORMATS = (
+    "pyamp reads MATPOWER (.m, .mat), PowerModels and pandapower (.json), and PSS/E (.raw, .rawx) files"
+)
 _OCTAVE_VARIABLE = re.compile(r"(?:[#%].*+\s++)*?[#%] name: \w++\s++[#%] type: ")
 _RAW_HEADING = re.compile(r"@!|[01][ \t]*[, \t][ \t]*[\d.]+[ \t]*(?:[, \t][ \t]*[23]\d\b|/|\n.*\n.*\n.*')")
 """IC and SBASE; then the version, a comment, or after the title a bus with its name."""
@@ -52,7 +55,10 @@ def read_case(
         return case
     if not isinstance(case, str | os.PathLike | Mapping):
         raise InputError(f"a case is a path, a case's name, a Network or a dict, not {excerpt(case)}")
-    label = "the case dict" if isinstance(case, Mapping) else os.fsdecode(case)
+    if isinstance(case, Mapping):
+        label = "the pandapower net" if is_pandapower(case) else "the case dict"
+    else:
+        label = os.fsdecode(case)
     notes = Notes(reading=reading)
     try:
         with np.errstate(all="ignore"):
@@ -65,6 +71,10 @@ def read_case(
 
 
 def _read_dict(name: str, data: Mapping[str, Any], notes: Notes) -> Source:
+    if is_pandapower(data):
+        from pyamp.formats.pandapower.reader import read_pandapower
+
+        return read_pandapower(name, data, notes)
     if isinstance(data.get("network"), Mapping) and "bus" not in data:
         from pyamp.formats.psse import parse_rawx, read_records
 

@@ -14,6 +14,8 @@ import scipy.io
 from pyamp.errors import InputError
 from pyamp.formats import read_case, to_powermodels, write_case
 from pyamp.grid.box import Box
+from support.mat_files import OCTAVE
+from support.psse import RAWX, V23, with_substation
 from support.samples import RAW, UNTIDY, assert_same, pypower_case
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -145,13 +147,12 @@ def check_all(reader, inputs, tmp_path):
         outcomes.add("read")
         box, bus, branch = Box.of(network), network.bus, network.branch
         assert (bus.vmin >= 0).all() and (bus.vmin <= bus.vmax).all() and bus.reference.any()
-        assert (
-            (-np.pi / 2 < box.angmin).all()
-            and (box.angmin <= box.angmax).all()
-            and (box.angmax < np.pi / 2).all()
-        )
+        centre = bus.offset[network.pairs.fr] - bus.offset[network.pairs.to]
+        assert (box.angmin <= box.angmax).all()
+        assert (np.abs([box.angmin - centre, box.angmax - centre]) < np.pi / 2).all()
         assert np.isfinite([bus.vmax, bus.pd, bus.qd, bus.gs, bus.bs]).all()
-        assert np.isfinite(1 / (branch.r + 1j * branch.x) / branch.tap).all() and (branch.rate > 0).all()
+        impedance = np.where(branch.tie, 1, branch.r + 1j * branch.x)
+        assert np.isfinite(1 / impedance / branch.tap).all() and (branch.rate > 0).all()
         assert (network.gen.pmin <= network.gen.pmax).all() and (network.gen.cost.c2 >= 0).all()
         assert len(to_powermodels(network)["bus"]) == len(bus)
         path = tmp_path / ("again.m", "again.json")[count % 2]
@@ -167,6 +168,29 @@ def test_damaged_text(read, tmp_path, suffix):
     rng = random.Random(1)
     text = {".m": UNTIDY, ".raw": RAW}.get(suffix) or json.dumps(to_powermodels(read(UNTIDY)))
     check_all(lambda given: read(given, suffix), (mangled(text, rng) for _ in range(ROUNDS)), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "suffix"),
+    [
+        (V23, ".raw"),
+        (with_substation((1, 2)), ".raw"),
+        (json.dumps({"network": RAWX}), ".rawx"),
+        (OCTAVE, ".mat"),
+    ],
+    ids=["RAW 23", "RAW 35", "RAWX", "Octave"],
+)
+def test_damaged_text_of_other_dialects(read, tmp_path, text, suffix):
+    rng = random.Random(5)
+    check_all(lambda given: read(given, suffix), (mangled(text, rng) for _ in range(ROUNDS)), tmp_path)
+
+
+def test_damaged_blocks(read, tmp_path):
+    rng = random.Random(6)
+    code = (
+        "for k = 1:3, if k > 2 && 1, break, elseif k == 1 continue, else disp(k), end, mpc.bus(k, 3) = 4; end"
+    )
+    check_all(read, (UNTIDY + mangled(code, rng) for _ in range(ROUNDS)), tmp_path)
 
 
 def test_random_statements(read, tmp_path):

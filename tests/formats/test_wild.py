@@ -21,12 +21,9 @@ BEYOND_POWERMODELS = {
 }
 """Objectives from `SOURCES.csv`; the last file holds the network of `pm_case5_asym.m`, with wider angles."""
 BETTER_OPTIMA = {"bukhsh_WB3.m": 417.25, "bukhsh_WB5.m": 946.58}
-REFUSED = {
-    "mp_case533mt_hi.m": "no generator costs",
-    "pm_case2.m": "no generator costs",
-    "pm_issue_938.json": "no generator costs",
-    "pm_case5_strg.m": "storage is not modelled",
-}
+REFUSED = {"pm_case5_strg.m": "storage is not modelled"}
+NO_COSTS = ["mp_case533mt_hi.m", "pm_case2.m", "pm_issue_938.json"]
+"""PowerModels gives no objective for these."""
 INFEASIBLE = ["mp_case136ma_latin1.m", "mp_case145.m", "pm_pp_simple4_tnep.m", "user_case3_costo_R.m"]
 NO_LOCAL_SOLUTION = "andes_ieee39.raw"
 
@@ -43,11 +40,11 @@ def reference(wild):
 
 
 def test_every_solvable_file_gives_its_reference_objective(wild, reference):
-    names = sorted(reference.keys() - {*REFUSED, *INFEASIBLE, NO_LOCAL_SOLUTION})
+    names = sorted(reference.keys() - {*REFUSED, *NO_COSTS, *INFEASIBLE, NO_LOCAL_SOLUTION})
     wrong = {}
     for name in names:
         expected = BEYOND_POWERMODELS.get(name) or float(reference[name]["ACPPowerModel"])
-        found = pyamp.solve_local(wild / name).upper_bound
+        found = pyamp.solve_local(wild / name, conventions="powermodels").upper_bound
         optima = (expected, BETTER_OPTIMA.get(name, expected))
         if not any(found == pytest.approx(optimum, rel=1e-6, abs=0.005) for optimum in optima):
             wrong[name] = (found, expected)

@@ -118,11 +118,11 @@ class _Parser:
 
     def _string(self) -> str:
         """Its length is in bytes, and it may hold line ends."""
-        missing = self._size(self._take("length"))
-        lines = [self._line()]
-        while (missing := missing - len(lines[-1].encode()) - 1) >= 0:
-            lines.append(self._line())
-        return "\n".join(lines)
+        length = self._size(self._take("length"))
+        text = bytearray(self._line().encode())
+        while len(text) < length:
+            text += b"\n" + self._line().encode()
+        return (text[:length] + text[length:].rstrip()).decode(errors="replace")
 
     def _values(self) -> list[float]:
         start, values = self._at, list[float]()

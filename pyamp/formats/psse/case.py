@@ -66,6 +66,8 @@ def _check_whole(heading: Record, sections: Sections, notes: Notes) -> None:
 
 
 def _refuse_devices(sections: Sections) -> None:
+    for machine in sections["induction machine"]:
+        machine.number("I")  # stray text at the end of a file is no machine
     for section, (status, default) in _UNMODELLED.items():
         for record in sections[section]:
             if record.number(status, default):

@@ -8,10 +8,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pyamp.formats.checks.topology import islands
 from pyamp.formats.psse.records import Record, Sections
 from pyamp.formats.report import Notes
 from pyamp.formats.schema import ISOLATED, PQ, REFERENCE
+from pyamp.grid.topology import islands
 
 _EQUIPMENT = {
     "load": ("L", "ID", ["I"]),

@@ -1,0 +1,226 @@
+"""A pandapower net gives the optimum of pandapower's own OPF, under its own indices."""
+
+import copy
+import json
+import sys
+
+import numpy as np
+import pytest
+
+import pyamp
+from pyamp.errors import InputError
+from pyamp.formats import read_case
+from support.samples import assert_same
+
+pp = pytest.importorskip("pandapower", reason="needs the pandapower extra")
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+LINE = {"r_ohm_per_km": 0.15, "x_ohm_per_km": 0.4, "c_nf_per_km": 9, "max_i_ka": 0.5}
+LIMITS = {"min_vm_pu": 0.95, "max_vm_pu": 1.05}
+
+
+@pytest.fixture(scope="module")
+def template():
+    """Cheap power at bus 5 goes through bus 0 to bus 20, where dear power is."""
+    net = pp.create_empty_network()
+    for index in (5, 0, 20):
+        pp.create_bus(net, 110, index=index, name=f"B{index}", **LIMITS)
+    pp.create_ext_grid(net, 5, vm_pu=1.02, min_p_mw=0, max_p_mw=200)
+    pp.create_gen(net, 20, 10, index=3, min_p_mw=0, max_p_mw=60, min_q_mvar=-30, max_q_mvar=30)
+    pp.create_load(net, 0, 50, 15, scaling=1.1)
+    pp.create_line_from_parameters(net, 5, 0, 30, index=7, g_us_per_km=2, **LINE)
+    pp.create_line_from_parameters(net, 0, 20, 20, index=2, **LINE)
+    pp.create_poly_cost(net, 0, "ext_grid", 20)
+    pp.create_poly_cost(net, 3, "gen", 30, cp0_eur=7)
+    return net
+
+
+@pytest.fixture
+def net(template):
+    return copy.deepcopy(template)
+
+
+def current_limit(net):
+    net.line["max_loading_percent"] = [50, np.nan]
+
+
+def dc_line(net):
+    reactive = {"min_q_from_mvar": 0, "max_q_from_mvar": 1, "min_q_to_mvar": -1, "max_q_to_mvar": 8}
+    pp.create_dcline(net, 5, 0, 10, 1.5, 0.2, 1.02, 1.0, max_p_mw=20, index=4, **reactive)
+    pp.create_poly_cost(net, 4, "dcline", 0.5)
+    current_limit(net)
+
+
+def flexible_units(net):
+    limits = {"controllable": True, "min_q_mvar": 1, "max_q_mvar": 3}
+    pp.create_poly_cost(net, pp.create_load(net, 20, 5, min_p_mw=2, max_p_mw=9, **limits), "load", -25)
+    pp.create_poly_cost(net, pp.create_sgen(net, 0, 5, min_p_mw=0, max_p_mw=8, **limits), "sgen", 3)
+    pp.create_poly_cost(
+        net, pp.create_storage(net, 0, 1, 9, min_p_mw=-4, max_p_mw=4, **limits), "storage", -8
+    )
+    pp.create_sgen(net, 20, 6, 1, controllable=False, max_p_mw=4)
+
+
+def held_generator(net):
+    net.gen["controllable"] = False
+
+
+def free_slack(net):
+    net.ext_grid["controllable"] = True
+
+
+def quadratic_and_reactive_costs(net):
+    net.poly_cost["cp2_eur_per_mw2"] = [0.2, 0.1]
+    net.poly_cost["cq2_eur_per_mvar2"] = [0.3, 0.1]
+
+
+def piecewise_costs(net):
+    net.poly_cost = net.poly_cost.iloc[:0]
+    pp.create_pwl_cost(net, 0, "ext_grid", [[0, 30, 20], [30, 200, 40]])
+    pp.create_pwl_cost(net, 3, "gen", [[0, 60, 30]])
+
+
+def no_costs(net):
+    net.poly_cost = net.poly_cost.iloc[:0]
+
+
+def transformers(net):
+    middle, low, other = (pp.create_bus(net, kv, min_vm_pu=0.9, max_vm_pu=1.1) for kv in (20, 10, 20))
+    pp.create_transformer3w(net, 0, middle, low, "63/25/38 MVA 110/20/10 kV")
+    pp.create_transformer(net, 20, other, "25 MVA 110/20 kV", tap_pos=-2)
+    net.trafo["shift_degree"] = 0.0  # runopp needs a warm start for 150°
+    for bus in (middle, low, other):
+        pp.create_load(net, bus, 4, 1)
+
+
+def switches(net):
+    joined, cut_off = (pp.create_bus(net, 110, **LIMITS) for _ in range(2))
+    pp.create_switch(net, 0, joined, "b")
+    pp.create_switch(net, 0, cut_off, "b", closed=False)
+    pp.create_switch(net, 20, pp.create_line_from_parameters(net, 5, 20, 90, **LINE), "l", closed=False)
+    for bus in (joined, cut_off):
+        pp.create_load(net, bus, 4, 1)
+
+
+def equivalents(net):
+    pp.create_shunt(net, 0, -3, 0.1)
+    pp.create_ward(net, 0, 1, 2, 3, 4)
+    pp.create_xward(net, 20, 1, 2, 3, 4, 2, 30, 1.0)
+    pp.create_impedance(net, 5, 20, 0.05, 0.2, 100)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        dc_line,
+        flexible_units,
+        held_generator,
+        free_slack,
+        quadratic_and_reactive_costs,
+        piecewise_costs,
+        no_costs,
+        transformers,
+        switches,
+        equivalents,
+    ],
+)
+def test_the_optimum_is_that_of_runopp(net, change):
+    change(net)
+    network = read_case(net)
+    assert not network.left_out
+    pp.runopp(net, numba=False, PDIPM_COMPTOL=1e-8, PDIPM_COSTTOL=1e-8)
+    assert pyamp.solve_local(network).upper_bound == pytest.approx(net.res_cost, rel=1e-6)
+
+
+def test_a_rating_limits_the_current(net):
+    """By pandapower's power flow, as its OPF does not converge here."""
+    current_limit(net)
+    result = pyamp.solve_local(net)
+    net.gen["p_mw"], net.gen["vm_pu"] = result.generators.pg.iloc[1], result.buses.vm[20]
+    pp.runpp(net, numba=False)
+    assert net.res_line.loading_percent[7] == pytest.approx(50, abs=1e-3)
+
+
+def test_the_json_is_the_net_and_the_net_is_not_changed(net, read):
+    for change in (piecewise_costs, dc_line, flexible_units, transformers, switches, equivalents):
+        change(net)
+    before = pp.to_json(net)
+    network, from_json = read_case(net), read(before, ".json")
+    assert pp.to_json(net) == before
+    for kind in ("bus", "gen", "branch", "dcline"):
+        assert_same(getattr(from_json, kind), getattr(network, kind), rtol=1e-12)
+
+
+def test_results_are_under_the_nets_own_indices(net):
+    dc_line(net)
+    switches(net)
+    result = pyamp.solve_local(net)
+    pp.runopp(net, numba=False)
+    energised = net.res_bus.dropna()
+    assert result.buses.vm[energised.index].tolist() == pytest.approx(energised.vm_pu.tolist(), abs=1e-4)
+    units, branches = (
+        frame.set_index(["element", "element_index"]) for frame in (result.generators, result.branches)
+    )
+    assert units.pg["gen", 3] == pytest.approx(net.res_gen.p_mw[3], abs=1e-2)
+    assert branches.pf["line", 7] == pytest.approx(net.res_line.p_from_mw[7], abs=1e-2)
+    assert result.dclines.pt[4] == pytest.approx(net.res_dcline.p_to_mw[4], abs=1e-2)
+
+
+def test_a_vector_group_changes_nothing(net):
+    transformers(net)
+    unshifted = pyamp.solve_local(net).upper_bound
+    net.trafo["shift_degree"] = 150.0
+    assert pyamp.solve_local(net).upper_bound == pytest.approx(unshifted, rel=1e-7)
+
+
+def test_what_would_change_the_problem_is_named(net):
+    net.load["const_z_p_percent"] = 30.0
+    net.gen["reactive_capability_curve"] = True
+    pp.create_asymmetric_load(net, 0, 1)
+    pp.control.ConstControl(net, "load", "p_mw", [0])
+    expected = {"loads' voltage dependence", "reactive capability curves", "asymmetric loads", "controllers"}
+    assert set(read_case(net).left_out) == expected
+
+
+def test_json_runs_no_code(net, read, tmp_path, monkeypatch):
+    (tmp_path / "named_in_the_file.py").write_text("class Thing: pass")
+    monkeypatch.syspath_prepend(tmp_path)
+    thing = {"_module": "named_in_the_file", "_class": "Thing", "_object": "{}"}
+    data = json.loads(pp.to_json(net))
+    buses = json.loads(data["_object"]["bus"]["_object"])
+    buses["data"][0][0] = thing
+    data["_object"]["bus"] |= {"_module": thing["_module"], "_object": json.dumps(buses)}
+    data["_object"] |= {"extra": thing, "name": thing}
+    assert read(json.dumps(data), ".json").source.bus.names == ("", "B0", "B20")
+    assert "named_in_the_file" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda net: pp.create_svc(net, 0, 1, -10, 1, 90), "svc 0: this device is not modelled"),
+        (
+            lambda net: pp.create_impedance(net, 5, 20, 0.1, 0.2, 100, xtf_pu=0.3),
+            "impedance 0: an impedance that",
+        ),
+        (lambda net: net.bus.drop(20, inplace=True), "line 2: unknown bus 20"),
+        (lambda net: net.ext_grid.drop(0, inplace=True), "no ext_grid or slack gen"),
+        (lambda net: net.bus.rename(index={20: 10**12}, inplace=True), "indices must be whole numbers"),
+        (lambda net: net.line.drop(columns="length_km", inplace=True), "cannot convert this net .*length_km"),
+        (
+            lambda net: pp.create_pwl_cost(net, 3, "gen", [[0, 9, 1]], check=False),
+            "gen 3: it has several costs",
+        ),
+    ],
+    ids=range(7),
+)
+def test_refusals_give_the_true_cause(net, change, message):
+    change(net)
+    with pytest.raises(InputError, match=f"^the pandapower net: .*{message}"):
+        read_case(net)
+
+
+def test_the_extra_is_named_when_it_is_missing(net, refusal, monkeypatch):
+    text = pp.to_json(net)
+    monkeypatch.setitem(sys.modules, "pandapower", None)
+    assert "needs the pandapower extra" in refusal(text, ".json")
