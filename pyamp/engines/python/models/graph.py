@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import heapq
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
+from pyamp.engines.python.models.cliques import Link, chordal_cliques, maximal, neighbours
 from pyamp.grid.network import Floats, Ints, Network
 
 
@@ -32,13 +31,40 @@ class Graph:
     @classmethod
     def with_cliques(cls, network: Network, largest_clique: int = 6, largest_star: int = 5) -> Graph:
         """Larger cliques and stars than the defaults cost far more time than they save."""
-        fr, to, stars = network.pairs.fr, network.pairs.to, _stars(network, largest_star)
-        cliques = _cliques(network, largest_clique, stars)
-        known = set(zip(np.minimum(fr, to).tolist(), np.maximum(fr, to).tolist(), strict=True))
-        fill = sorted({edge for clique in cliques for edge in combinations(clique, 2)} - known)
-        ends = np.array(fill, np.int64).reshape(-1, 2)
-        fr, to = np.concatenate((fr, ends[:, 0])), np.concatenate((to, ends[:, 1]))
-        return cls(network, fr, to, _by_size(cliques), _by_size(stars))
+        stars = _stars(network, largest_star)
+        cliques = chordal_cliques(_links(network, stars), largest_clique)
+        return cls.of(network)._with(cliques, stars)
+
+    def grown(self, buses: Ints, largest_clique: int = 10, largest_star: int = 12) -> Graph:
+        """The graph with larger cliques and stars round some buses. Its new edges follow the old ones.
+
+        The buses get their stars. Then the edges among them and their neighbours are completed to cliques.
+        Nearly all of the gain is from the stars, and a wider region adds nothing.
+        """
+        chosen = np.zeros(self.buses, bool)
+        chosen[buses] = True
+        stars = [star for star in _stars(self.network, largest_star) if chosen[star[0]]]
+        region = chosen.copy()
+        touching = chosen[self.fr] | chosen[self.to]
+        region[self.fr[touching]] = region[self.to[touching]] = True
+
+        fill = zip(self.fr[self.pairs :].tolist(), self.to[self.pairs :].tolist(), strict=True)
+        links = _links(self.network, stars) + [(i, j, np.inf) for i, j in fill]
+        within = [(i, j, distance) for i, j, distance in links if region[i] and region[j]]
+        return self._with(chordal_cliques(within, largest_clique), stars)
+
+    def _with(self, cliques: list[set[int]], stars: list[list[int]]) -> Graph:
+        """The graph with these cliques and stars too, and the edges that they need."""
+        old_cliques = [set(clique) for block in self.cliques for clique in block.tolist()]
+        by_centre = {star[0]: star for block in self.stars for star in block.tolist()}
+        by_centre |= {star[0]: star for star in stars}
+        kept = maximal(old_cliques + cliques + [set(star) for star in stars if len(star) > 2])
+
+        low, high = np.minimum(self.fr, self.to).tolist(), np.maximum(self.fr, self.to).tolist()
+        needed = {edge for clique in kept for edge in combinations(clique, 2)}
+        fill = np.array(sorted(needed - set(zip(low, high, strict=True))), np.int64).reshape(-1, 2)
+        fr, to = np.concatenate((self.fr, fill[:, 0])), np.concatenate((self.to, fill[:, 1]))
+        return Graph(self.network, fr, to, _by_size(kept), _by_size(list(by_centre.values())))
 
     @property
     def buses(self) -> int:
@@ -85,60 +111,12 @@ def _stars(network: Network, largest: int) -> list[list[int]]:
     return [star for star in stars if 2 <= len(star) <= largest and star[0] not in active]
 
 
-def _cliques(network: Network, largest: int, stars: list[list[int]]) -> list[list[int]]:
-    """The maximal cliques of a chordal completion, found by eliminating the bus that adds least fill.
-
-    A bus with too many neighbours gives several cliques of at most `largest` buses instead of one. Each
-    holds the bus, its electrically nearest neighbour, and as many of the others as fit.
-    """
+def _links(network: Network, stars: list[list[int]]) -> list[Link]:
+    """The branches with their impedances, and a link between each two neighbours in a star."""
     branch = network.branch
-    near: list[dict[int, float]] = [{} for _ in range(len(network.bus))]
-
-    def join(i: int, j: int, distance: float) -> None:
-        near[i][j] = near[j][i] = min(distance, near[i].get(j, np.inf))
-
-    def rank(i: int) -> tuple[int, int, int]:
-        degree = len(near[i])
-        if degree > 2 * largest:
-            return degree**2, degree, i
-        return sum(b not in near[a] for a, b in combinations(near[i], 2)), degree, i
-
-    for i, j, z in zip(branch.fr.tolist(), branch.to.tolist(), np.hypot(branch.r, branch.x), strict=True):
-        join(i, j, z)
+    impedance = np.hypot(branch.r, branch.x)
+    links = list(zip(branch.fr.tolist(), branch.to.tolist(), impedance.tolist(), strict=True))
+    near = neighbours(links)
     for centre, *others in stars:
-        for a, b in combinations(others, 2):
-            join(a, b, near[centre][a] + near[centre][b])
-    heap = sorted(map(rank, range(len(near))))
-    gone: set[int] = set()
-    cliques: list[set[int]] = []
-    while heap:
-        entry = heapq.heappop(heap)
-        i = entry[2]
-        if i in gone:
-            continue
-        if (fresh := rank(i)) != entry:
-            heapq.heappush(heap, fresh)
-            continue
-        gone.add(i)
-        others = sorted(near[i], key=near[i].__getitem__)
-        for start in range(1, len(others), largest - 2):
-            group = [others[0], *others[start : start + largest - 2]]
-            for a, b in combinations(group, 2):
-                join(a, b, near[i][a] + near[i][b])
-            cliques.append({i, *group})
-        for j in others:
-            del near[j][i]
-        for j in others:
-            heapq.heappush(heap, rank(j))
-    return _maximal(cliques + [set(star) for star in stars if len(star) > 2])
-
-
-def _maximal(cliques: list[set[int]]) -> list[list[int]]:
-    holding: dict[int, list[set[int]]] = defaultdict(list)
-    kept = []
-    for clique in sorted(cliques, key=len, reverse=True):
-        if not any(clique <= larger for larger in holding[min(clique)]):
-            kept.append(sorted(clique))
-            for j in clique:
-                holding[j].append(clique)
-    return kept
+        links += [(a, b, near[centre][a] + near[centre][b]) for a, b in combinations(others, 2)]
+    return links
