@@ -142,6 +142,21 @@ def test_a_bound_on_aimed_ranges_is_capped_at_their_cutoff_and_again_on_resuming
     assert second.tracker.state.lower_bound == saved["goal"][0]
 
 
+def test_a_graph_that_has_grown_keeps_every_cheaper_dispatch_and_resumes(monkeypatch):
+    monkeypatch.setattr(auto, "_GROWS_FROM", 0)
+    monkeypatch.setattr(auto, "_REPORT_SECONDS", -1.0)
+    search = blind("case14_ieee")
+    contexts = [search.context(tasks=8), search.context(tasks=6)]
+    for context in contexts:
+        context.tracker.state = contexts[0].tracker.state
+        with pytest.raises(Enough):
+            auto.solve(context)
+        watch_reports(search, context)()
+    first, second = (context.tracker.state.search for context in contexts)
+    assert first["edges"].shape[1] > Graph.with_cliques(search.network).edges
+    assert second is not first and (second["upper"] <= first["upper"]).all()
+
+
 def test_the_children_of_a_split_are_the_parent():
     parent = Domain(1, np.array([0.9, -1.0, -0.2]), np.array([1.1, 1.0, 0.2]))
     below, above = split(parent, 1, 0.25)

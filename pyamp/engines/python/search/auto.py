@@ -11,6 +11,7 @@ import numpy as np
 
 from pyamp.engines.contract import Stage
 from pyamp.engines.python.models.domain import Domain
+from pyamp.engines.python.models.growth import carry_over, most_blamed
 from pyamp.engines.python.models.relaxations import Relaxation
 from pyamp.engines.python.search import root
 from pyamp.engines.python.search.bounding import Relaxed, relax
@@ -19,10 +20,19 @@ from pyamp.engines.python.search.focus import Focus
 from pyamp.engines.python.search.local import solve_locally
 from pyamp.engines.python.search.tree import Tree
 from pyamp.grid.box import Box
-from pyamp.grid.network import Floats
+from pyamp.grid.network import Floats, Ints
 
-_LARGE = 500
+_LARGE = 2000
 """Above this many buses, the SDP takes long enough that a bound from cones alone is worth having first."""
+
+_GROWS_FROM = 400
+"""Above this many buses, an open root gap is met first with larger cliques round the most blamed buses.
+
+On four cases of 89 to 240 buses that made tightening dearer than it was worth.
+"""
+
+_LEAST_GROWN, _BUSES_PER_GROWN = 30, 40
+"""How many buses those are: this many, or one in so many."""
 
 _REPORT_SHARE, _REPORT_SECONDS = 0.1, 1.0
 """Rounds can be very short. One is reported after this share of the time so far, or after this long."""
@@ -36,6 +46,8 @@ def solve(context: Context) -> None:
     if state.dispatch is None:
         root.start_local_solve(context)
     domain = root.add_cliques(context, state.box or Box.of(context.network))
+    grown = state.search.get("grown", np.zeros(0)).astype(np.int64)
+    domain = _grow(context, domain, grown)
     saved = state.search if np.array_equal(state.search.get("edges", ()), _edges(context)) else {}
     if saved:
         domain = Domain(domain.buses, saved["lower"], saved["upper"])
@@ -46,7 +58,23 @@ def solve(context: Context) -> None:
         return
     if relaxed.start:
         context.submit(context.tracker.offer_dispatch, solve_locally, relaxed.start)
-    _Search(context, domain, relaxed, saved).run()
+
+    buses = context.graph.buses
+    if buses > _GROWS_FROM and relaxed.blame is not None and not saved and not len(grown):
+        grown = most_blamed(context.graph, relaxed.blame, max(_LEAST_GROWN, buses // _BUSES_PER_GROWN))
+        domain = context.with_incumbent(_grow(context, domain, grown))
+        relaxed = root.bound(context, Relaxation.COMPACT_SDP, domain, context.batched())
+        context.tracker.emit("relax")
+    _Search(context, domain, relaxed, grown, saved).run()
+
+
+def _grow(context: Context, domain: Domain, buses: Ints) -> Domain:
+    """Move the run to a graph with larger cliques round these buses, and return the domain on it."""
+    if not len(buses):
+        return domain
+    old = context.graph
+    context.use_graph(old.grown(buses))
+    return carry_over(domain, old, context.graph)
 
 
 def _edges(context: Context) -> Floats:
@@ -80,9 +108,9 @@ class _Search:
     """What follows the root. Each report carries all that is needed to resume, and `saved` is such a one."""
 
     def __init__(
-        self, context: Context, domain: Domain, relaxed: Relaxed, saved: Mapping[str, Floats]
+        self, context: Context, domain: Domain, relaxed: Relaxed, grown: Ints, saved: Mapping[str, Floats]
     ) -> None:
-        self._context, self._saved = context, saved
+        self._context, self._grown, self._saved = context, grown, saved
         self._focus = Focus(context, domain, relaxed, self._report_round, saved)
         self._began = self._reported = time.monotonic()
 
@@ -113,7 +141,12 @@ class _Search:
     def _report(self, stage: Stage, tree: Mapping[str, Floats]) -> None:
         context = self._context
         kept = context.with_incumbent(self._focus.kept)
-        search = {"edges": _edges(context), "lower": kept.lower, "upper": kept.upper}
+        search = {
+            "grown": 1.0 * self._grown,
+            "edges": _edges(context),
+            "lower": kept.lower,
+            "upper": kept.upper,
+        }
         context.tracker.emit(
             stage, box=kept.box(context.graph), search={**search, **self._focus.state(), **tree}
         )

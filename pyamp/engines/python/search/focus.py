@@ -26,6 +26,9 @@ _RELAXATION = Relaxation.COMPACT_SDP
 _RANGES_PER_WORKER = 32
 """A round gives each worker one full batch: both ends of this many ranges."""
 
+_LARGE = 1500
+"""Above this many buses a full batch can take a minute, so rounds are half as long."""
+
 _GAIN_FLOOR, _BLAME_FLOOR = 0.02, 1e-5
 """Added to a range's last gain and to its blame, so that every range gets its turn in the end."""
 
@@ -142,6 +145,8 @@ class Focus:
             priority *= blame + _BLAME_FLOOR
         free = np.flatnonzero((tightener.running == 0) & is_adjustable(self.domain))
         count = _RANGES_PER_WORKER * self._context.workers
+        if self._context.graph.buses > _LARGE:
+            count //= 2
         ranges: Ints = free[np.argsort(-priority[free], kind="stable")[:count]]
         self._age += len(ranges) / count
         self._age[ranges] = 1

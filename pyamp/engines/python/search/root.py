@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 from pyamp.engines.python.models.domain import Domain, implied
 from pyamp.engines.python.models.graph import Graph
@@ -57,7 +58,8 @@ def clarabel_seconds(graph: Graph) -> float:
 
 def bound(context: Context, relaxation: Relaxation, domain: Domain, batched: bool = False) -> Relaxed:
     """Solve a relaxation on a domain that holds the incumbent, if there is one, and offer its bound."""
-    relaxed = context.call(relax, relaxation, domain, batched=batched) or Relaxed(-math.inf)
+    solve = partial(relax, incumbent=context.tracker.state.upper_bound)
+    relaxed = context.call(solve, relaxation, domain, batched=batched) or Relaxed(-math.inf)
     context.tracker.offer_bound(relaxed.bound, "certified")
     return relaxed
 
