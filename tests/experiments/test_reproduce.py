@@ -1,13 +1,17 @@
 import csv
 import math
 import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 import pyamp
-from pyamp.experiments.reproduce import comparison, published
+from pyamp.experiments.reproduce import comparison, plan, published, report
+from pyamp.experiments.runs import Run, run_all
+from pyamp.options import Options
 from pyamp.resources import shipped
+from pyamp.results.log.writer import LogWriter
 
 
 def test_the_bundled_cases_give_the_papers_figures(cli, tmp_path):
@@ -40,6 +44,28 @@ def test_the_sweep_tightens_once(tmp_path):
     histories = [pyamp.load_run(log).history for log in (tmp_path / "logs").iterdir()]
     assert len({tuple(h[h["stage"] == "tighten"]["seconds"].unique()) for h in histories}) == 1
     assert len(histories) == 4 and (tmp_path / "alpha.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_tightening_that_was_cut_short_is_partitioned_and_marked(tmp_path):
+    """No clock decides here: the log of a run that ended before its first round is made to say so."""
+    options, log = Options(method="amp", gap=0.1453, workers=1), tmp_path / "bt.h5"
+    relaxed = pyamp.solve_relaxation("case5_pjm", "qc-conv", workers=1)
+    bt = Run(shipped("cases") / "case5_pjm.m", "tighten", options)
+    bt.log, bt.result = log, replace(relaxed, task="tighten", relaxation=None, ending="time_limit")
+    with LogWriter(log, bt.result) as writer:
+        writer.finish(bt.result)
+
+    instance = comparison.Instance("case5_pjm", bt.case, {"bt": bt})
+    (run,) = plan._plan_amp(instance, options, [1.0], [6.0])
+    run_all([run], tmp_path, options)
+    assert run.status == "optimal" and "tighten" not in set(pyamp.load_run(run.log).history["stage"])
+
+    def cells():
+        return report.rows(comparison.frames([instance], {"lambda"})["main"])[0][1]
+
+    assert cells()[2] == "↑14.54†" and "†" not in cells()[4]
+    run.result = replace(bt.result, task="solve")
+    assert cells()[4] == "↑14.54†"
 
 
 def test_missing_and_broken_instances_are_listed(tmp_path):

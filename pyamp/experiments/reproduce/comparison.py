@@ -113,6 +113,18 @@ def _main(instance: Instance, wanted: set[str]) -> Figures:
     return figures
 
 
+def _cut_short(instance: Instance) -> str:
+    """The main table's gaps that a time limit has shaped. They are valid, but more time would narrow them."""
+    behind = {f"{column}_gap": [instance.root.get(column)] for column in ("qc", "sdp", "bt")}
+    for column, alpha in _SWEEPS.items():
+        best = instance.best(alpha)
+        if best is not None and best.status != "optimal":
+            behind[f"{column}_gap"] = [instance.root["bt"], best]
+    return " ".join(
+        f for f, runs in behind.items() if any(run and run.status == "time_limit" for run in runs)
+    )
+
+
 def _relaxations(instance: Instance) -> Figures:
     if "rmc" not in instance.root:
         return {}
@@ -175,8 +187,10 @@ def frames(instances: Sequence[Instance], wanted: set[str]) -> dict[str, pd.Data
         for (alpha, delta), run in sorted(i.amp.items())
     ]
     missing = [(i.name, *reason) for i in instances for reason in _missing(i, wanted)]
+    main = _side_by_side({i.name: _main(i, wanted) for i in present})
+    cut_short = {i.name: _cut_short(i) for i in present}
     return {
-        "main": _side_by_side({i.name: _main(i, wanted) for i in present}),
+        "main": main.assign(cut_short=[cut_short[name] for name in main["instance"]]),
         "relaxations": _side_by_side({i.name: _relaxations(i) for i in present}),
         "spanning_zero": _side_by_side({i.name: _spanning_zero(i) for i in present}),
         "unpartitioned": _side_by_side({i.name: _unpartitioned(i) for i in present}),

@@ -18,7 +18,10 @@ from pyamp.workers.local import available_cores
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LEGEND = "Gaps are in per cent, and GOpt is one under 0.01. ↑ and ↓ mark ours above or below the paper's."
+LEGEND = (
+    "Gaps are in per cent, and GOpt is one under 0.01. ↑ and ↓ mark ours above or below the paper's, "
+    "and † a run that a time limit cut short."
+)
 TITLES = {
     "main": "The main table",
     "relaxations": "Recursive McCormick against the convex hull",
@@ -82,7 +85,9 @@ def rows(frame: pd.DataFrame) -> tuple[tables.Rows, int]:
     lines = [["instance", "", *(_HEADINGS.get(f) or short.get(f.rpartition("_")[2], f) for f in figures)]]
     for record in records:
         marks = {f: ("", "↑", "↓")[difference(f, record[f], record[f"paper_{f}"])] for f in figures}
-        lines.append([record["instance"], "ours", *(marks[f] + _cell(f, record[f]) for f in figures)])
+        cut_short = record.get("cut_short", "").split()
+        ours = [marks[f] + _cell(f, record[f]) + "†" * (f in cut_short) for f in figures]
+        lines.append([record["instance"], "ours", *ours])
         if any(math.isfinite(record[f"paper_{f}"]) for f in figures):
             lines.append(["", "paper", *(_cell(f, record[f"paper_{f}"]) for f in figures)])
     return lines, 2

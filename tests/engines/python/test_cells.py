@@ -84,8 +84,10 @@ def blind_tree(search, angles=False, **how):
     cells = CellTree(context, domain, undivided(search.network, domain.box(graph), angles), 6.0, {})
 
     def check():
-        assert_covered(search, cells.state())
-        search.check_bound(context.tracker.state.lower_bound)
+        state, bound = cells.state(), context.tracker.state.lower_bound
+        assert_covered(search, state)
+        search.check_bound(bound)
+        assert bound <= np.r_[state["cells"][:, 0], state["cell_totals"][:2]].min()
 
     context.executor.watch = check
     return context, cells, check
@@ -116,19 +118,19 @@ def test_every_cheaper_dispatch_stays_in_some_cell(case, angles):
     assert not context.settled and cells.state()["cell_totals"][2] > 10
 
 
-@pytest.mark.parametrize("memory", [tree._MEMORY, 5e3])
+@pytest.mark.parametrize("memory", [tree._MEMORY, 1.0])
 def test_a_gap_that_hides_the_optimum_closes_below_it(memory, monkeypatch):
-    """The wanted gap is a little wider than the incumbent's excess, so the search may end, but no higher."""
+    """The wanted gap is wider than the incumbent's excess, so the search may end, but no higher."""
     monkeypatch.setattr(tree, "_MEMORY", memory)
     search = blind("case5_pjm")
     dear = physics.cost(search.network, search.incumbent)
-    context, cells, check = blind_tree(search, gap=1.5 * (dear - search.costs[0]) / dear)
+    context, cells, check = blind_tree(search, gap=3 * (dear - search.costs[0]) / dear)
     sizes = []
     context.executor.watch = lambda: (check(), sizes.append(len(cells.state()["cells"])))
     cells.search(lambda: None)
     check()
     assert context.settled
-    assert (max(sizes) < 40) == (memory == 5e3)
+    assert (max(sizes) < 30) == (memory == 1.0)
 
 
 def test_ctrl_c_at_any_line_leaves_every_cheaper_dispatch_in_the_saved_tree():
