@@ -146,7 +146,7 @@ def test_a_graph_that_has_grown_keeps_every_cheaper_dispatch_and_resumes(monkeyp
     monkeypatch.setattr(auto, "_GROWS_FROM", 0)
     monkeypatch.setattr(auto, "_REPORT_SECONDS", -1.0)
     search = blind("case14_ieee")
-    contexts = [search.context(tasks=8), search.context(tasks=6)]
+    contexts = [search.context(tasks=10), search.context(tasks=9)]
     for context in contexts:
         context.tracker.state = contexts[0].tracker.state
         with pytest.raises(Enough):

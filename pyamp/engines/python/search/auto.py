@@ -142,7 +142,7 @@ class _Search:
         context = self._context
         kept = context.with_incumbent(self._focus.kept)
         search = {
-            "grown": 1.0 * self._grown,
+            "grown": self._grown.astype(float),
             "edges": _edges(context),
             "lower": kept.lower,
             "upper": kept.upper,
