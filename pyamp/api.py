@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import fields
-from typing import Any, Generic, ParamSpec, Protocol, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Protocol, TypeVar, cast
 
-from pyamp.formats import Case
 from pyamp.options import Options
-from pyamp.results.result import Result
-from pyamp.runs.run import run_task
+from pyamp.runs.warming import start_workers
+
+if TYPE_CHECKING:
+    from pyamp.engines.contract import Task
+    from pyamp.formats import Case
+    from pyamp.results.result import Result
 
 P = ParamSpec("P")
-F = TypeVar("F", bound=Callable[..., Result])
+F = TypeVar("F", bound=Callable[..., "Result"])
 
 
 class _Solves(Protocol[P]):
@@ -58,6 +62,17 @@ def _described(function: F) -> F:
 
 
 _keywords = _Keywords(Options)
+
+
+def run_task(
+    task: Task, case: Case | None, keywords: Mapping[str, Any], relaxation: str | None = None
+) -> Result:
+    """Start the workers, and only then import what the run needs here."""
+    called = time.monotonic()
+    start_workers(task, keywords)
+    from pyamp.runs import run
+
+    return run.run_task(task, case, keywords, relaxation, called)
 
 
 @_keywords.solves

@@ -37,7 +37,7 @@ def register(commands: Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from pyamp.runs.run import run_task
+    from pyamp.api import run_task
 
     result = run_task(args.task, args.case, given_options(args), getattr(args, "relaxation", None))
     print_result(result, args.json)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import importlib
 import math
-import sys
 import time
 import warnings
 from collections.abc import Callable, Mapping
@@ -24,8 +23,7 @@ from pyamp.runs.attempt import Amended, Attempt, check_engine
 from pyamp.runs.inquiry import Inquiry
 from pyamp.runs.interrupts import Interrupts
 from pyamp.runs.progress import Progress
-from pyamp.workers import process
-from pyamp.workers.local import available_cores
+from pyamp.runs.warming import PYTHON_ENGINE
 
 if TYPE_CHECKING:
     from pyamp.results.log.writer import LogWriter
@@ -35,14 +33,17 @@ GRACE_SECONDS = 1.5
 """How long past its deadline an engine has to stop by itself."""
 EARLY_SHARE = 0.5
 """The most of the time left that a diagnosis may take when the first local solve fails under a time limit."""
-_PRELOAD = "pyamp.engines.python.engine"
 
 
 def run_task(
-    task: Task, case: Case | None, keywords: Mapping[str, Any], relaxation: str | None = None
+    task: Task,
+    case: Case | None,
+    keywords: Mapping[str, Any],
+    relaxation: str | None = None,
+    called: float | None = None,
 ) -> Result:
-    """Run `task` with the user's keywords."""
-    called = time.monotonic()
+    """Run `task` with the user's keywords. The time limit counts from when the user `called`, or from now."""
+    called = time.monotonic() if called is None else called
     options = Options.of(keywords)
     if task == "relax":
         choose_for_engine("relaxation", relaxation, options.engine, RELAXATIONS)
@@ -144,20 +145,11 @@ class _Run:
         options, task, tracker = self._options, self._so_far.task, self._attempt.tracker
         if task == "solve" and tracker.settled(options.gap):
             return
-        with self._interrupts.deferred():
-            self._load_engine()
+        if options.engine == "python":
+            with self._interrupts.deferred():  # an import that is broken into may never work again
+                importlib.import_module(PYTHON_ENGINE)
         job = Job(tracker.network, task, options, self._so_far.relaxation, self._deadline)
         importlib.import_module(ENGINES[options.engine]).run(job, tracker)
-
-    def _load_engine(self) -> None:
-        """Import the python engine, unbroken, while the workers of its first two solves do the same."""
-        options = self._options
-        if options.engine != "python" or _PRELOAD in sys.modules:
-            return
-        if options.scheduler is None:
-            needed = 1 if self._so_far.task == "local" else 2
-            process.warm_up(min(needed, options.workers or available_cores()), _PRELOAD)
-        importlib.import_module(_PRELOAD)
 
     def _inquire(self) -> None:
         """There is no dispatch.

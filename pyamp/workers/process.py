@@ -16,7 +16,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 
 from pyamp.errors import UnavailableError
@@ -131,10 +131,10 @@ def release(worker: Worker) -> None:
     _spare.append(worker)
 
 
-def warm_up(count: int, module: str) -> None:
-    """Have `count` spare workers, so that they import `module` while the caller does."""
-    for _ in range(count - len(_spare)):
-        _spare.appendleft(Worker(module))
+def warm_up(preloads: Sequence[Sequence[str]]) -> None:
+    """Have a spare worker for each list of modules, which it imports. They are hired in this order."""
+    for modules in preloads[len(_spare) :]:
+        _spare.appendleft(Worker(*modules))
 
 
 @atexit.register

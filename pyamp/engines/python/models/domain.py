@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+import scipy
 
 from pyamp.engines.python.models.admittance import branch_ends
 from pyamp.engines.python.models.graph import Graph
@@ -148,9 +147,11 @@ def bus_angles(graph: Graph, domain: Domain) -> tuple[Floats, Floats]:
     """The range of each bus's angle, summed along the narrowest path from a reference bus."""
     low, high = (end[: graph.pairs] for end in domain.angle)
     n, fr, to = graph.buses, graph.fr[: graph.pairs], graph.to[: graph.pairs]
-    lengths = sparse.csr_array((np.maximum(high - low, 0) / 2 + OUTWARD, (fr, to)), shape=(n, n))
+    lengths = scipy.sparse.csr_array((np.maximum(high - low, 0) / 2 + OUTWARD, (fr, to)), shape=(n, n))
     sources = np.flatnonzero(graph.network.bus.reference)
-    radius, before, _ = dijkstra(lengths, False, sources, return_predecessors=True, min_only=True)
+    radius, before, _ = scipy.sparse.csgraph.dijkstra(
+        lengths, False, sources, return_predecessors=True, min_only=True
+    )
     child = np.flatnonzero(before >= 0)
     parent, centre = np.arange(n), np.zeros(n)
     parent[child] = before[child]

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from pyamp.engines.python.models import unit_ranges
 from pyamp.engines.python.models.admittance import End, branch_ends
@@ -34,13 +34,13 @@ class Problem:
         return branch_ends(self.network)
 
     @cached_property
-    def admittance(self) -> sparse.csr_array:
+    def admittance(self) -> scipy.sparse.csr_array:
         """The bus admittance matrix, shunts included."""
         bus, (fr, to) = self.network.bus, self.ends
         every = np.arange(len(bus))
         values = np.r_[bus.gs + 1j * bus.bs, fr.own, to.own, fr.other, to.other]
         place = np.r_[every, fr.bus, to.bus, fr.bus, to.bus], np.r_[every, fr.bus, to.bus, fr.far, to.far]
-        return sparse.csr_array((values, place), shape=(len(bus), len(bus)))
+        return scipy.sparse.csr_array((values, place), shape=(len(bus), len(bus)))
 
     @cached_property
     def injections(self) -> Injections:

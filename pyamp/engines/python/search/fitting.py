@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
+import scipy
 
 from pyamp.engines.python.models.graph import Graph
 from pyamp.grid.network import Floats
@@ -18,8 +17,10 @@ def fit_angles(graph: Graph, differences: Floats) -> Floats:
     if is_free.any():
         weight = 1 / np.hypot(network.branch.r, network.branch.x)[network.pairs.first_branch]
         rows, columns = np.r_[pair, pair], np.r_[graph.fr[pair], graph.to[pair]]
-        incidence = sparse.csc_array((np.r_[weight, -weight], (rows, columns)), (graph.pairs, graph.buses))
+        incidence = scipy.sparse.csc_array(
+            (np.r_[weight, -weight], (rows, columns)), (graph.pairs, graph.buses)
+        )
         incidence = incidence[:, is_free]
         normal = (incidence.T @ incidence).tocsc()
-        va[is_free] = spsolve(normal, incidence.T @ (weight * differences[pair]))
+        va[is_free] = scipy.sparse.linalg.spsolve(normal, incidence.T @ (weight * differences[pair]))
     return va

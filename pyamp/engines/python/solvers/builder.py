@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from pyamp.engines.python.solvers.affine import Affine, stack
 from pyamp.engines.python.solvers.conic import ROUNDING, Cones, ConicProgram
@@ -121,7 +121,7 @@ class Builder:
         size = np.bincount(row, np.abs(weight) * self.reach()[column], height)
         size += np.bincount(rows, np.abs(constant), height)
         offset = np.bincount(rows, constant, height)
-        matrix = sparse.csr_array((weight, (row, column)), shape=(height, self._columns))
+        matrix = scipy.sparse.csr_array((weight, (row, column)), shape=(height, self._columns))
         matrix.eliminate_zeros()
 
         equalities = sum(run.cones.count for run in runs if run.cones.kind == "zero")

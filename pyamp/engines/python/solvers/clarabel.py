@@ -7,7 +7,7 @@ from typing import Any
 
 import clarabel
 import numpy as np
-from scipy import sparse
+import scipy
 
 from pyamp.engines.python.solvers.conic import Cones, ConicProgram
 from pyamp.grid.network import Floats
@@ -22,8 +22,10 @@ class ClarabelSolver:
         self._matrix, self._offset = program.matrix, program.offset
         self._embedding = None
         if any(cones.kind == "hermitian" for cones in program.cones):
-            self._embedding = sparse.csr_array(sparse.block_diag([_embedding(c) for c in program.cones]))
-            self._matrix = sparse.csc_array(self._embedding @ program.matrix)
+            self._embedding = scipy.sparse.csr_array(
+                scipy.sparse.block_diag([_embedding(c) for c in program.cones])
+            )
+            self._matrix = scipy.sparse.csc_array(self._embedding @ program.matrix)
             self._offset = self._embedding @ program.offset
         self._cones = [cone for cones in program.cones for cone in _cones(cones)]
         self._solver: Any = None
@@ -58,7 +60,7 @@ class ClarabelSolver:
             settings.iterative_refinement_enable = refine
             settings.tol_gap_abs, settings.tol_gap_rel = gap, 1e-9
             settings.tol_feas = 1e-8 if refine else 1e-6
-            no_squares = sparse.csc_array((len(gradient), len(gradient)))
+            no_squares = scipy.sparse.csc_array((len(gradient), len(gradient)))
             arguments = no_squares, gradient, -self._matrix, self._offset, self._cones, settings
             self._solver = clarabel.DefaultSolver(*arguments)
         else:
@@ -79,11 +81,11 @@ def _cones(cones: Cones) -> list[Any]:
 def _embedding(cones: Cones) -> Any:
     """From our rows to Clarabel's. R + iJ is semidefinite exactly when the real matrix [R -J; J R] is."""
     if cones.kind != "hermitian":
-        return sparse.eye_array(cones.count * cones.rows)
+        return scipy.sparse.eye_array(cones.count * cones.rows)
     k = cones.order
     column, row = np.tril_indices(2 * k)
     a, b, imaginary = row % k, column % k, (row < k) & (column >= k)
     source = np.where(imaginary, np.maximum(a, b) * k + np.minimum(a, b), a * k + b)
     value = np.where(imaginary, np.sign(a - b), 1.0) * math.sqrt(0.5)
-    one = sparse.coo_array((value, (np.arange(len(row)), source)), shape=(len(row), k * k))
-    return sparse.kron(sparse.eye_array(cones.count), one, format="csr")
+    one = scipy.sparse.coo_array((value, (np.arange(len(row)), source)), shape=(len(row), k * k))
+    return scipy.sparse.kron(scipy.sparse.eye_array(cones.count), one, format="csr")

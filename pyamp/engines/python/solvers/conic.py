@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
 
 from pyamp.engines.python.solvers.affine import Affine
 from pyamp.grid.network import Floats, Ints
@@ -83,7 +83,7 @@ class ConicProgram:
     not the rows say so. `noise` bounds the rounding error of each row on that box.
     """
 
-    matrix: sparse.csc_array
+    matrix: scipy.sparse.csc_array
     offset: Floats
     cones: tuple[Cones, ...]
     lower: Floats
@@ -132,5 +132,5 @@ class ConicProgram:
         return least
 
     @cached_property
-    def _transpose(self) -> sparse.csr_array:
+    def _transpose(self) -> scipy.sparse.csr_array:
         return self.matrix.T

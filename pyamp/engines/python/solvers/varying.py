@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from pyamp.engines.python.solvers.affine import Affine
 from pyamp.engines.python.solvers.builder import Builder
@@ -49,7 +49,7 @@ class VaryingProgram:
 
         data = np.bincount(number[: entries.nnz], entries.data, len(places))
         column_starts = np.searchsorted(places // height, np.arange(width + 1))
-        self._matrix = sparse.csc_array((data, places % height, column_starts), shape=(height, width))
+        self._matrix = scipy.sparse.csc_array((data, places % height, column_starts), shape=(height, width))
 
     def with_rows(self, zero: Sequence[Affine], nonnegative: Sequence[Affine]) -> ConicProgram:
         parts, fixed, matrix = [*zero, *nonnegative], self._fixed, self._matrix
@@ -61,7 +61,7 @@ class VaryingProgram:
         size = np.bincount(self._row, np.abs(weight) * self._reach, len(constant)) + np.abs(constant)
         return replace(
             fixed,
-            matrix=sparse.csc_array((data, matrix.indices, matrix.indptr), shape=matrix.shape),
+            matrix=scipy.sparse.csc_array((data, matrix.indices, matrix.indptr), shape=matrix.shape),
             offset=np.concatenate((fixed.offset, constant)),
             cones=self._cones,
             noise=np.concatenate((fixed.noise, ROUNDING * size)),
