@@ -5,7 +5,15 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pyamp.errors import BoundError, InputError, OptionError, PyampError, SolverError, UnavailableError
+from pyamp.errors import (
+    BoundError,
+    InputError,
+    OptionError,
+    ProofError,
+    PyampError,
+    SolverError,
+    UnavailableError,
+)
 
 if TYPE_CHECKING:
     from pyamp.api import solve, solve_local, solve_relaxation, tighten_bounds
@@ -16,6 +24,7 @@ if TYPE_CHECKING:
     from pyamp.grid.network import Network
     from pyamp.results.log.reader import load_run
     from pyamp.results.result import Result
+    from pyamp.runs.verifying import Verdict, verify
 
 __version__ = "0.1.0"
 
@@ -24,10 +33,12 @@ __all__ = [
     "InputError",
     "Network",
     "OptionError",
+    "ProofError",
     "PyampError",
     "Result",
     "SolverError",
     "UnavailableError",
+    "Verdict",
     "bundled_cases",
     "crosscheck",
     "load_run",
@@ -38,6 +49,7 @@ __all__ = [
     "solve_local",
     "solve_relaxation",
     "tighten_bounds",
+    "verify",
     "write_case",
 ]
 
@@ -50,6 +62,7 @@ _HOMES = {
     "grid.network": ("Network",),
     "results.log.reader": ("load_run",),
     "results.result": ("Result",),
+    "runs.verifying": ("Verdict", "verify"),
 }
 
 if not TYPE_CHECKING:

@@ -25,5 +25,13 @@ class BoundError(SolverError):
     """A lower bound lies above the cost of a checked dispatch, so it cannot be trusted."""
 
 
+class ProofError(PyampError):
+    """A proof does not show what it claims. `step` is the first step that fails, if one does."""
+
+    def __init__(self, message: str, step: int | None = None) -> None:
+        super().__init__(message)
+        self.step = step
+
+
 class TimeUp(Exception):
     """The deadline has passed. A run turns this into the status `time_limit`, so no user meets it."""

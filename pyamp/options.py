@@ -189,7 +189,7 @@ class Options(Settings):
     log: str | os.PathLike[str] | None = _option(
         None, _accept("a file's path", _is_path), str, "an HDF5 file that keeps every round"
     )
-    overwrite: bool = _option(False, _SWITCH, bool, "replace the log if it exists")
+    overwrite: bool = _option(False, _SWITCH, bool, "replace the log or the proof if it exists")
     resume: str | os.PathLike[str] | PastRun | None = _option(
         None, _accept("a log's path or a Result", _is_run), str, "go on from this log, and add to it"
     )
@@ -200,6 +200,9 @@ class Options(Settings):
         _accept("'case', a Result or a log's path", _is_run),
         str,
         "where the first local solve begins: case (its own set points), or a run's log",
+    )
+    proof: str | os.PathLike[str] | None = _option(
+        None, _accept("a file's path", _is_path), str, "an HDF5 file for a proof that `verify` checks"
     )
 
     @classmethod

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from pyamp.cli.parser import Commands
 
-_OF_ONE_RUN = ("log", "overwrite", "resume")
+_OF_ONE_RUN = ("log", "overwrite", "resume", "proof")
 _VARIED = ("engine", "method", "gap", "time_limit", "alpha", "delta", "mip_solver", "angle_limit")
 _CHOICES = (
     ("--cases", "instances", listed(str), "the paper's instances to run (default: all that DIR has)"),

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 CASE_HELP = "a network file, or the name of a bundled or PGLib case"
 _METAVARS = {"log": "RUN.h5", "resume": "RUN.h5", "scheduler": "ADDRESS", "time_limit": "SECONDS"}
-_METAVARS["start"] = "case|RUN.h5"
+_METAVARS |= {"start": "case|RUN.h5", "proof": "FILE.h5"}
 
 
 class Parser(argparse.ArgumentParser):

@@ -17,7 +17,7 @@ _TASKS = {
     "relax": "bound a local solve by one convex relaxation",
     "tighten": "tighten voltage and angle bounds under the cost cut-off",
 }
-_SOLVE_ONLY = ("method", "alpha", "delta", "partition_angles", "mip_solver")
+_SOLVE_ONLY = ("method", "alpha", "delta", "partition_angles", "mip_solver", "proof")
 
 
 def register(commands: Commands) -> None:

@@ -11,14 +11,17 @@ import math
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Protocol
 
 from pyamp.errors import BoundError
 from pyamp.grid import physics
 from pyamp.grid.box import Box
-from pyamp.grid.network import Floats, Network
+from pyamp.grid.network import Floats, Ints, Network
 from pyamp.grid.physics import Dispatch
 from pyamp.options import Settings
+
+if TYPE_CHECKING:
+    from pyamp.checker.layout import Step
 
 Task = Literal["local", "relax", "tighten", "solve"]
 Stage = Literal["local", "relax", "tighten", "partition", "branch"]
@@ -60,6 +63,22 @@ class Event:
     """Whatever else this engine and method need to resume; opaque to everyone else."""
 
 
+PROOF_MARK = "proof"
+"""The entry of `Event.search` that ties it to a proof. It begins with the `token` of the run."""
+
+
+class ProofSink(Protocol):
+    """Takes the steps of a proof. Each must be there before a bound that rests on it is offered."""
+
+    token: int
+
+    def use_edges(self, edges: Ints) -> Ints:
+        """The numbers that these edges have in the proof."""
+
+    def add(self, parent: int, step: Step) -> int:
+        """Add a step on the box `parent`, and return its number."""
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """One call of the API. Its network comes from `posing.pose`."""
@@ -70,6 +89,7 @@ class Job:
     relaxation: str | None = None
     deadline: float = math.inf
     """On the clock of `time.monotonic`."""
+    proof: ProofSink | None = None
 
 
 def relative_gap(lower: float, upper: float) -> float:

@@ -69,6 +69,8 @@ def _plan(case: Case, common: Mapping[str, Any], variant: Mapping[str, Any]) -> 
     for name in keywords:
         if name in _OF_THE_BATCH:
             raise OptionError(f"{name} applies to the whole batch, not to one setting")
+        if name == "proof":
+            raise OptionError("a batch takes no proof: solve each case that needs one by itself")
         if name in _OF_ONE_RUN:
             raise OptionError(f"a batch takes no {name}: it keeps and resumes its own logs in `out`")
     relaxation = keywords.pop("relaxation", None)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyamp.grid.fingerprint import difference
 from pyamp.grid.limits import BINDS
 from pyamp.grid.network import Bools, Network
 from pyamp.grid.physics import Dispatch
@@ -96,6 +97,15 @@ def unmerged(network: Network, ties: Bools) -> Network:
         f"zero impedance it has a reactance that drops {TIE_DROP:g} p.u. at that rating"
     )
     return _with_assumption(changed, notice)
+
+
+def as_amended(given: Network, saved: Network) -> Network | None:
+    """The given network, as it is or as a run may amend it, so that it has the numbers of the saved one."""
+    candidates = [given, *widenings(given)]
+    if np.array_equal(saved.branch.id, given.branch.id):
+        parted = given.branch.tie & ~saved.branch.tie
+        candidates += [unmerged(network, parted) for network in candidates if parted.any()]
+    return next((network for network in candidates if not difference(saved, network)), None)
 
 
 def _with_assumption(network: Network, notice: str) -> Network:

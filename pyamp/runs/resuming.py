@@ -8,14 +8,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from pyamp.engines.contract import Task
 from pyamp.errors import InputError, OptionError
 from pyamp.formats import Case
 from pyamp.formats.checks.recheck import checked_copy
 from pyamp.grid import physics
-from pyamp.grid.assumptions import unmerged, widenings
+from pyamp.grid.assumptions import as_amended
 from pyamp.grid.fingerprint import difference
 from pyamp.grid.network import Network
 from pyamp.grid.posing import with_objective
@@ -64,12 +62,7 @@ def _check(earlier: Result, options: Options, case: Case | None, label: str) -> 
 
 
 def _check_same(saved: Network, given: Network, label: str) -> None:
-    """The saved network may be the given one as the run amended it."""
-    candidates = [given, *widenings(given)]
-    if np.array_equal(saved.branch.id, given.branch.id):
-        parted = given.branch.tie & ~saved.branch.tie
-        candidates += [unmerged(network, parted) for network in candidates if parted.any()]
-    if all(difference(saved, network) for network in candidates):
+    if as_amended(given, saved) is None:
         raise InputError(f"{label} is of another network ({saved.name}): {difference(saved, given)} differs")
 
 

@@ -27,6 +27,7 @@ from pyamp.runs.warming import PYTHON_ENGINE
 
 if TYPE_CHECKING:
     from pyamp.results.log.writer import LogWriter
+    from pyamp.runs.proving import Proving
 
 ENGINES = {"python": "pyamp.engines.python", "julia": "pyamp.engines.julia"}
 GRACE_SECONDS = 1.5
@@ -59,8 +60,13 @@ def run_task(
     check_engine(so_far.network, options)
     first_start = starting.first_point(so_far.network, options.start)
     deadline = called + (options.time_limit or math.inf)
-    options = replace(options, resume=None, start=None)
-    return _Run(so_far, options, first_start, deadline, began=called - so_far.seconds).to_the_end()
+    began, plain = called - so_far.seconds, replace(options, resume=None, start=None)
+    if options.proof is None:
+        return _Run(so_far, plain, first_start, deadline, began).to_the_end()
+    from pyamp.runs.proving import Proving
+
+    with contextlib.closing(Proving(task, so_far, options, keywords.get("overwrite", False))) as proving:
+        return _Run(proving.start, plain, first_start, deadline, began, proving).to_the_end()
 
 
 class _Run:
@@ -70,8 +76,15 @@ class _Run:
     """
 
     def __init__(
-        self, so_far: Result, options: Options, first_start: Dispatch | None, deadline: float, began: float
+        self,
+        so_far: Result,
+        options: Options,
+        first_start: Dispatch | None,
+        deadline: float,
+        began: float,
+        proving: Proving | None = None,
     ) -> None:
+        self._proving = proving
         self._options, self._deadline, self._began = options, deadline, began
         # Julia's calls cannot be broken into from here, so that engine keeps the deadline alone.
         self._interrupts = Interrupts(deadline + GRACE_SECONDS if options.engine == "python" else math.inf)
@@ -138,6 +151,8 @@ class _Run:
                 self._attempt.offer(amended.point)
                 if self._log is not None:
                     self._log.begin_again(self._so_far)
+                if self._proving is not None:
+                    self._proving.begin_again(self._so_far)
             return False
         return True
 
@@ -149,6 +164,9 @@ class _Run:
             with self._interrupts.deferred():  # an import that is broken into may never work again
                 importlib.import_module(PYTHON_ENGINE)
         job = Job(tracker.network, task, options, self._so_far.relaxation, self._deadline)
+        if self._proving is not None:
+            self._proving.writer.guard = self._interrupts.deferred
+            job = replace(job, proof=self._proving.writer)
         importlib.import_module(ENGINES[options.engine]).run(job, tracker)
 
     def _inquire(self) -> None:
@@ -191,11 +209,16 @@ class _Run:
         seconds = time.monotonic() - self._began
         if (late := self._attempt.unreported()) is not None:
             self._record(replace(late, seconds=seconds))
-        remarks = (*self._attempt.tracker.notices, *remarks)
+        remarks = (
+            *self._attempt.tracker.notices,
+            *(self._proving.notices if self._proving else ()),
+            *remarks,
+        )
         result = replace(
             self._so_far, events=tuple(self._events), ending=ending, seconds=seconds, remarks=remarks
         )
-        if self._log is not None and (trouble := self._log.finish(result)):
-            warnings.warn(trouble, RuntimeWarning, stacklevel=5)
-            return replace(result, remarks=(*remarks, trouble))
+        for record in (self._proving, self._log):
+            if record is not None and (trouble := record.finish(result)):
+                warnings.warn(trouble, RuntimeWarning, stacklevel=5)
+                result = replace(result, remarks=(*result.remarks, trouble))
         return result

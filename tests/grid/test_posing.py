@@ -1,59 +1,14 @@
 """Posing loses no point and makes none: random networks, with buses split by ties and turned by shifts."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from pyamp.formats.checks.recheck import checked_copy
 from pyamp.grid import physics
 from pyamp.grid.box import Box
-from pyamp.grid.network import Branches, Buses
 from pyamp.grid.posing import pose
-from support.networks import random_case
-
-
-def joined(kind, *tables):
-    return kind(
-        **{f.name: np.concatenate([getattr(table, f.name) for table in tables]) for f in fields(kind)}
-    )
-
-
-def knotted(seed):
-    """A random case in which ties hang a twin on every bus, and branches and units attach to either."""
-    network, point = random_case(seed, coupled=True)
-    rng, bus, branch = np.random.default_rng(seed), network.bus, network.branch
-    n, m, zero = len(bus), len(branch), np.zeros(len(bus))
-    offset, tap = rng.uniform(-4, 4, 2 * n), rng.uniform(0.7, 1.4, n)
-    point = replace(point, vm=np.r_[point.vm, point.vm / tap], va=np.tile(point.va, 2) + offset)
-
-    fr, to = branch.fr + n * rng.integers(2, size=m), branch.to + n * rng.integers(2, size=m)
-    to[0] = (fr[0] + n * (seed % 2)) % (2 * n)  # beside a tie, or a self-loop
-    angle, turn = point.va[fr] - point.va[to], offset[fr] - offset[to]
-    lines = replace(branch, fr=fr, to=to, shift=branch.shift + turn, angmin=angle - 0.1, angmax=angle + 0.2)
-    shift, charging = offset[:n] - offset[n:], rng.uniform(0, 0.1, (4, n))
-    ends, unrated = (np.arange(n), n + np.arange(n)), np.full(n, np.inf)
-    ties = Branches(
-        100 + np.arange(n), *ends, zero, zero, *charging, tap, shift, unrated, shift - 1, shift + 1
-    )
-    twins = Buses(bus.id + 1, point.vm[n:] - 0.02, point.vm[n:] + 0.03, zero, zero, *charging[:2], zero > 0)
-    buses, branches = replace(joined(Buses, bus, twins), offset=offset), joined(Branches, lines, ties)
-    gen = replace(network.gen, bus=network.gen.bus + n * rng.integers(2, size=len(network.gen)))
-    network = replace(network, bus=buses, branch=branches, gen=gen)
-
-    flows = physics.end_powers(branches, point.vm * np.exp(1j * point.va))
-    through = rng.uniform(-1, 1, n) + 1j * rng.uniform(-1, 1, n)
-    flows[0][m:] += through
-    flows[1][m:] -= through
-    lacking, room = physics.shortfall(network, point, *flows), rng.choice([1 + 1e-9, 1.5], (3, m + n))
-    limits = {"rate": np.abs(flows).max(axis=0), "current_fr": np.abs(flows[0]) / point.vm[branches.fr]}
-    limits["current_to"] = np.abs(flows[1]) / point.vm[branches.to]
-    branches = replace(
-        branches,
-        **{name: limit * more + 1e-9 for (name, limit), more in zip(limits.items(), room, strict=True)},
-    )
-    buses = replace(buses, pd=buses.pd - lacking.real, qd=buses.qd - lacking.imag)
-    return checked_copy(replace(network, bus=buses, branch=branches)), point, flows
+from support.networks import knotted
 
 
 @pytest.mark.parametrize("seed", range(30))

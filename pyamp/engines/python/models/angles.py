@@ -33,7 +33,9 @@ def add_angle_link(builder: Builder, voltages: Voltages, va: Affine) -> None:
     slope = np.cos(delta / 2)
     intercept = np.sin(delta / 2) - slope * delta / 2
     most, least = voltages.mean[pair], least_product(voltages, voltages.domain, pair)
-    for sign in (1.0, -1.0):
+    for sign, link in ((1.0, 0), (-1.0, 2)):
         sine, side = turn * (sign * slope) + intercept, voltages.side[pair] * sign
         builder.nonnegative(sine * low + (most - low) * top - side)
+        builder.label(f"link {link}", pair)
         builder.nonnegative(sine * high + (high - least) * top - side)
+        builder.label(f"link {link + 1}", pair)

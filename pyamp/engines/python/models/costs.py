@@ -69,6 +69,7 @@ def add_cutoff(builder: Builder, problem: Problem, cost: Affine, cutoff: float) 
     )
     builder.nonnegative(saving)
     builder.zero(cost + saving - cutoff)
+    builder.label("cutoff", None)
 
 
 def least_cost(cost: Costs, ranges: Ranges) -> float:

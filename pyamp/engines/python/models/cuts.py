@@ -21,7 +21,9 @@ def add_angle_cuts(builder: Builder, voltages: Voltages, domain: Domain, edge: I
     """The argument of W lies in the angle's range, which must be narrower than 180°."""
     low, high = (end[edge] for end in domain.angle)
     builder.nonnegative(voltages.real(edge, -1j * np.exp(-1j * low)))
+    builder.label("low angle", edge)
     builder.nonnegative(voltages.real(edge, 1j * np.exp(-1j * high)))
+    builder.label("high angle", edge)
 
 
 def add_product_box(builder: Builder, voltages: Voltages, domain: Domain, edge: Ints) -> None:
@@ -44,8 +46,9 @@ def add_lifted_cuts(builder: Builder, voltages: Voltages, domain: Domain, edge: 
     vmin, vmax = domain.vm
     secant = (voltages.w + vmin * vmax) / np.maximum(vmin + vmax, _LEAST_SUM)
     fr, to = voltages.fr[edge], voltages.to[edge]
-    for v in (vmin, vmax):
+    for v, family in ((vmin, "low lifted"), (vmax, "high lifted")):
         builder.nonnegative(along - (secant[fr] * v[to] + secant[to] * v[fr] - v[fr] * v[to]) * cosine)
+        builder.label(family, edge)
 
 
 def least_product(voltages: Voltages, domain: Domain, edge: Ints) -> Affine:
@@ -59,6 +62,7 @@ def add_ratio_cuts(builder: Builder, voltages: Voltages, edge: Ints) -> None:
     """A lifted cut from the range of the voltage ratio. With the cone, it also implies that range."""
     product = least_product(voltages, voltages.domain, edge)
     builder.nonnegative(voltages.along[edge] - product * np.cos(voltages.delta[edge]))
+    builder.label("ratio", edge)
 
 
 def add_current_cap(builder: Builder, problem: Problem, voltages: Voltages, domain: Domain) -> None:
@@ -72,8 +76,9 @@ def add_current_cap(builder: Builder, problem: Problem, voltages: Voltages, doma
 def add_current_cuts(builder: Builder, problem: Problem, voltages: Voltages) -> None:
     """|I|² = |S|²/w ≤ rate² · (the secant of 1/w), at both ends of every branch that can reach its rating."""
     rate = problem.network.branch.rate
-    for end in problem.ends:
+    for side, end in enumerate(problem.ends):
         low = voltages.domain.vm[0][end.bus] ** 2
         branch = np.flatnonzero((largest_power(voltages, problem, end) > rate) & (low > 0))
         limit = voltages.over_w(end.bus[branch], rate[branch] ** 2)
         builder.nonnegative(limit - squared_current(voltages, problem, end, branch))
+        builder.label("rated current", 2 * branch + side)

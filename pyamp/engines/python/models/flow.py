@@ -34,7 +34,7 @@ def add_power_flow(
     every = np.arange(len(bus))
     p_drawn = [(every, w * bus.gs), (active.bus, power[active.unit] * -active.gain)]
     q_drawn = [(every, w * -bus.bs)]
-    for end in problem.ends:
+    for side, end in enumerate(problem.ends):
         p = w[end.bus] * end.own.real + voltages.directed(edge, end.sign, end.other.conj())
         q = w[end.bus] * -end.own.imag + voltages.directed(edge, end.sign, -1j * end.other.conj())
         p_drawn.append((end.bus, p))
@@ -43,23 +43,28 @@ def add_power_flow(
         builder.norm_at_most(
             [p[binds] / rate[binds], q[binds] / rate[binds]], Affine.of(np.ones(binds.sum()))
         )
-        _add_current_limits(builder, problem, voltages, end)
+        builder.label("rating", 2 * np.flatnonzero(binds) + side)
+        _add_current_limits(builder, problem, voltages, side)
     builder.sums_within(p_drawn, -active.demand, -active.demand)
+    builder.label("active balance", every)
 
     # A variable for each pool keeps the long rows equalities, which factor with less fill.
     low, high = problem.reactive_ranges
     supply = builder.variable("reactive", low, high, largest_scale=problem.load)
     builder.within(supply, low, high)
     builder.sums_within([*q_drawn, (reactive.bus, -supply)], -reactive.demand, -reactive.demand)
+    builder.label("reactive balance", every)
     _add_couplings(builder, problem, power, supply)
     return power, supply
 
 
-def _add_current_limits(builder: Builder, problem: Problem, voltages: Voltages, end: End) -> None:
+def _add_current_limits(builder: Builder, problem: Problem, voltages: Voltages, side: int) -> None:
     """|I|² is linear in the lifted voltages, so its limit is one row."""
+    end = problem.ends[side]
     limited = np.flatnonzero(np.isfinite(end.current))
     if len(limited):
         builder.nonnegative(end.current[limited] ** 2 - squared_current(voltages, problem, end, limited))
+        builder.label("current limit", 2 * limited + side)
 
 
 def _add_couplings(builder: Builder, problem: Problem, power: Affine, supply: Affine) -> None:
@@ -67,10 +72,14 @@ def _add_couplings(builder: Builder, problem: Problem, power: Affine, supply: Af
     gen, apart = problem.network.gen, problem.injections.apart
     if not len(apart):
         return
-    p, q, no_limit = power[apart], supply[len(problem.injections.pooled) :], np.full(len(apart), np.inf)
-    builder.within(q - p * gen.floor_slope[apart], gen.floor[apart], no_limit)
-    builder.within(q - p * gen.ceiling_slope[apart], -no_limit, gen.ceiling[apart])
-    builder.zero((q - p * gen.q_per_p[apart])[gen.q_per_p[apart] != 0])
+    p, q = power[apart], supply[len(problem.injections.pooled) :]
+    floor, ceiling, held = gen.floor[apart], gen.ceiling[apart], gen.q_per_p[apart] != 0
+    builder.nonnegative((q - p * gen.floor_slope[apart] - floor)[np.isfinite(floor)])
+    builder.label("floor", apart[np.isfinite(floor)])
+    builder.nonnegative((p * gen.ceiling_slope[apart] + ceiling - q)[np.isfinite(ceiling)])
+    builder.label("ceiling", apart[np.isfinite(ceiling)])
+    builder.zero((q - p * gen.q_per_p[apart])[held])
+    builder.label("power factor", apart[held])
 
 
 def squared_current(voltages: Voltages, problem: Problem, end: End, branch: Ints) -> Affine:

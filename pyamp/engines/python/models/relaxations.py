@@ -40,6 +40,7 @@ class Model:
     power: Affine
     cost: Affine
     polar: qc.Polar | None = None
+    cutoff: float = math.inf
 
 
 def build(problem: Problem, relaxation: Relaxation, domain: Domain, cutoff: float = math.inf) -> Model:
@@ -47,6 +48,7 @@ def build(problem: Problem, relaxation: Relaxation, domain: Domain, cutoff: floa
     model = RELAXATIONS[relaxation](problem, domain)
     if cutoff < math.inf:
         costs.add_cutoff(model.builder, problem, model.cost, cutoff)
+        model.cutoff = cutoff
     return model
 
 

@@ -38,6 +38,7 @@ def add_cliques(builder: Builder, voltages: Voltages) -> None:
             weight = part * factor[:, row, p] * factor[:, column, q].conj()
             entries += _product(voltages, bus[:, row, p].ravel(), bus[:, column, q].ravel(), weight.ravel())
         builder.semidefinite(size, entries)
+        builder.label("cliques", (bus, factor))
 
 
 def _product(voltages: Voltages, i: Ints, j: Ints, factor: Complexes) -> Affine:
@@ -113,3 +114,4 @@ def add_injection_cuts(builder: Builder, problem: Problem, voltages: Voltages) -
         room = _ROOM_IN_DOMAIN * ((np.abs(y[:, 1:]) * radius) ** 2).sum(axis=1)
         room += _ROOM_FOR_ROUNDING * np.abs(y).sum(axis=1) ** 2
         builder.nonnegative(limit + room - squared_current)
+        builder.label("star", centre)

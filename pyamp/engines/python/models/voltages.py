@@ -87,6 +87,7 @@ class Voltages:
         radius, w_to = self.radius[edge], self.w_to[edge]
         parts = (self.along[edge] - w_to * self.rho[edge]) / radius, self.side[edge] / radius
         builder.squares_at_most(parts, self.span[edge] / radius**2, w_to)
+        builder.label("jabr", edge)
 
     def values(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """v for each bus, and the angle and the log ratio of each edge, at a solution."""

@@ -45,7 +45,8 @@ def solve(context: Context) -> None:
     state = context.tracker.state
     if state.dispatch is None:
         root.start_local_solve(context)
-    domain = root.add_cliques(context, state.box or Box.of(context.network))
+    box = None if context.proof else state.box  # a proof has steps for the saved search, and none for a box
+    domain = root.add_cliques(context, box or Box.of(context.network))
     grown = state.search.get("grown", np.zeros(0)).astype(np.int64)
     domain = _grow(context, domain, grown)
     saved = state.search if np.array_equal(state.search.get("edges", ()), _edges(context)) else {}
@@ -98,7 +99,9 @@ def _first_bound(context: Context, domain: Domain) -> Relaxed:
     if context.graph.buses > _LARGE:
         relaxations.insert(0 if context.workers == 1 else 1, Relaxation.COMPACT_CONES)
     for relaxation in relaxations:
-        context.submit(partial(take, relaxation), relax, relaxation, domain, batched=batched)
+        context.submit(
+            partial(take, relaxation), relax, relaxation, domain, batched=batched, place=context.trunk
+        )
     while not found and not context.settled:
         context.step()
     return found[0] if found else Relaxed(-math.inf)
@@ -146,6 +149,7 @@ class _Search:
             "edges": _edges(context),
             "lower": kept.lower,
             "upper": kept.upper,
+            **(context.proof.state() if context.proof else {}),
         }
         context.tracker.emit(
             stage, box=kept.box(context.graph), search={**search, **self._focus.state(), **tree}

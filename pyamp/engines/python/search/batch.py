@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from pyamp.engines.python.search.probe import Probes, position
 from pyamp.engines.python.solvers.minimise import Minima, Minimiser
 from pyamp.errors import SolverError
 from pyamp.grid.network import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from pyamp.engines.python.proof.notary import Notary
 
 LEAST_WIDTH = 1e-4
 """No range is narrowed below this: the solver would lose more digits than the envelopes gain."""
@@ -50,16 +54,18 @@ class Tightened:
     """Whether the solver was tried, and failed every time."""
 
 
-def run_batch(problem: Problem, batch: Batch, batched: bool = False) -> Tightened:
+def run_batch(
+    problem: Problem, batch: Batch, batched: bool = False, notary: Notary | None = None
+) -> Tightened:
     """Raises if the batched solver gives nothing, so that the batch goes to Clarabel."""
     model = build(problem, batch.relaxation, batch.domain, batch.cutoff)
-    tightened = probe_all(model, Minimiser(model.builder.compile(), batched=batched), batch)
+    tightened = probe_all(model, Minimiser(model.builder.compile(), batched=batched), batch, notary)
     if batched and tightened.in_vain:
         raise SolverError("it solved none of a batch of tightening problems")
     return tightened
 
 
-def probe_all(model: Model, minimiser: Minimiser, batch: Batch) -> Tightened:
+def probe_all(model: Model, minimiser: Minimiser, batch: Batch, notary: Notary | None = None) -> Tightened:
     domain, at_once = batch.domain, minimiser.solver.width
     result, seen = domain.copy(), unseen(domain)
     solved: list[bool] = []
@@ -67,6 +73,8 @@ def probe_all(model: Model, minimiser: Minimiser, batch: Batch) -> Tightened:
     while len(waiting):
         probes = Probes(model, domain, waiting[:at_once], batch.guesses)
         found = minimiser.minimise(probes.objectives, probes.unit, batch.gap)
+        if notary:
+            found = notary.ends(model, minimiser.program, probes, found)
         _move_ends(result, probes.targets, probes.ends(found.bound))
         if (found.bound == np.inf).any() or result.empty:
             return Tightened(None, seen)

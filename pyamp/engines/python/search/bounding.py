@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from pyamp.engines.python.search.probe import position
 from pyamp.engines.python.solvers.conic import ConicProgram
 from pyamp.engines.python.solvers.minimise import Minimiser
 from pyamp.grid.network import Floats
+
+if TYPE_CHECKING:
+    from pyamp.engines.python.proof.notary import Notary
 
 _GAP = 1e-9
 """Of the cost's range, which can be thousands of times the cost. The solvers can do little better."""
@@ -56,18 +60,21 @@ def relax(
     batched: bool = False,
     incumbent: float = math.inf,
     ceiling: float = math.inf,
+    notary: Notary | None = None,
 ) -> Relaxed:
     """A certified lower bound on the cost of every AC-feasible point in the domain.
 
     The cost of the `incumbent` says how accurate the bound has to be. One above `ceiling` is good enough.
     """
     if domain.empty:
+        if notary:
+            notary.empty()
         return Relaxed(math.inf)
     model = build(problem, relaxation, domain)
     began = time.monotonic()
     bound, x = problem.least_cost, None
     for attempt, minimiser in enumerate(_attempts(model.builder.compile(), batched)):
-        found, point = minimise_cost(minimiser, model, _GAP, ceiling)
+        found, point = minimise_cost(minimiser, model, _GAP, ceiling, notary)
         if point is not None and (x is None or found > bound):
             x = point
         earlier, bound = bound, max(bound, found)
@@ -99,10 +106,12 @@ def _allowed_loss(bound: float, open_gap: float) -> float:
 
 
 def minimise_cost(
-    minimiser: Minimiser, model: Model, gap: float, ceiling: float = math.inf
+    minimiser: Minimiser, model: Model, gap: float, ceiling: float = math.inf, notary: Notary | None = None
 ) -> tuple[float, Floats | None]:
     unit = np.abs(minimiser.program.gradients(model.cost)).sum() or 1.0
     found = minimiser.minimise(model.cost, np.array([unit]), gap, ceiling)
+    if notary:
+        found = notary.bound(model, minimiser.program, found)
     return float(found.bound[0]), found.x[0]
 
 

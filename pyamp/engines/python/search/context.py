@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.solvers.batched import seconds_to_start
 from pyamp.grid.box import Box
 from pyamp.workers import Executor, Shared, WorkerDied
+
+if TYPE_CHECKING:
+    from pyamp.engines.python.proof.recorder import Place, Recorder
 
 T = TypeVar("T")
 
@@ -48,6 +51,7 @@ class _Task:
     args: tuple[Any, ...]
     retry: bool
     batched: bool
+    place: Place | None
 
 
 class Context:
@@ -58,6 +62,13 @@ class Context:
         self._strikes = Counter[Callable[..., Any]]()
         self._given_up = False
         self._waited = 0.0
+        self.proof: Recorder | None = None
+        if job.proof is not None:
+            from pyamp.engines.python.proof import recorder
+
+            self.proof = recorder.Recorder(job.proof, tracker.state.search)
+        self.trunk = self.proof.trunk if self.proof else None
+        """Where the steps before the tree go in the proof, if there is one."""
         self.use_graph(Graph.of(job.network))
 
     def use_graph(self, graph: Graph) -> None:
@@ -65,6 +76,8 @@ class Context:
         self.graph = replace(graph, network=self.network)
         self.limits = Domain.of(graph, Box.of(self.network))
         self._shared = Shared(Problem(self.graph))
+        if self.proof:
+            self.proof.use_graph(self.graph)
 
     @property
     def settled(self) -> bool:
@@ -102,14 +115,17 @@ class Context:
         *args: Any,
         retry: bool = True,
         batched: bool = False,
+        place: Place | None = None,
     ) -> None:
         """Queue `function(problem, *args)`. `step` hands `then` its value, or None after a crash.
 
         With `batched`, the function is told to use the batched solver, and runs again without it if it fails.
+        With a `place` in the proof, it is given a notary, whose steps go there.
         """
         batched = batched and not self._given_up
         call = partial(function, batched=True) if batched else function
-        self.executor.submit(_Task(then, function, args, retry, batched), call, self._shared, *args)
+        call = place.noting(call) if place else call
+        self.executor.submit(_Task(then, function, args, retry, batched, place), call, self._shared, *args)
 
     def step(self) -> None:
         """Wait for one task to end. A crash costs that task alone; any other error is raised."""
@@ -121,20 +137,22 @@ class Context:
         if task.batched:
             self._judge_batched_solver(task, done.error)
         if done.error is None:
-            task.then(done.value)
+            task.then(task.place.take(done.value) if task.place else done.value)
         elif task.batched:
-            self.submit(task.then, task.function, *task.args, retry=task.retry)
+            self.submit(task.then, task.function, *task.args, retry=task.retry, place=task.place)
         elif not isinstance(done.error, WorkerDied | MemoryError):
             raise done.error
         elif task.retry:
-            self.submit(task.then, task.function, *task.args, retry=False)
+            self.submit(task.then, task.function, *task.args, retry=False, place=task.place)
         else:
             task.then(None)
 
-    def call(self, function: Callable[..., T], *args: Any, batched: bool = False) -> T | None:
+    def call(
+        self, function: Callable[..., T], *args: Any, batched: bool = False, place: Place | None = None
+    ) -> T | None:
         """Run one task to its end, while the others go on."""
         values: list[T | None] = []
-        self.submit(values.append, function, *args, batched=batched)
+        self.submit(values.append, function, *args, batched=batched, place=place)
         while not values:
             self.step()
         return values[0]

@@ -114,6 +114,8 @@ class Focus:
                 return  # these ranges were aimed at a wider gap than is now wanted
             self._tightener.goal = float(saved["goal"][0])
             self._tightener.domain = Domain(self.domain.buses, saved["goal_lower"], saved["goal_upper"])
+            if self._context.proof:
+                self._context.proof.aim(restored=True)
         self._stalled = "level" in saved and saved["level"][0] == _STALLED
 
     @property
@@ -158,6 +160,8 @@ class Focus:
         if context.tracker.gap <= _AIM_WITHIN * context.options.gap:
             self._kept = self.kept
             self._tightener.goal = min(self.goal, context.good_enough)
+            if context.proof:
+                context.proof.aim()
 
     def _round(self, ranges: Ints) -> None:
         """Hand out the round's batches, and return when a worker is free for the next."""
@@ -181,7 +185,14 @@ class Focus:
         if self._going and not self._bounding and self._bounded is not self.domain:
             self._bounding, self._bounded = True, self.domain
             solve = partial(relax, incumbent=context.tracker.state.upper_bound, ceiling=context.good_enough)
-            context.submit(self._take_bound, solve, _RELAXATION, self.domain, batched=context.batched())
+            context.submit(
+                self._take_bound,
+                solve,
+                _RELAXATION,
+                self.domain,
+                batched=context.batched(),
+                place=context.trunk,
+            )
 
     def _take_bound(self, relaxed: Relaxed | None) -> None:
         context = self._context

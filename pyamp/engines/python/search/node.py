@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from pyamp.engines.python.solvers.minimise import Minimiser
 from pyamp.errors import SolverError
 from pyamp.grid.network import Floats
 from pyamp.grid.physics import Dispatch
+
+if TYPE_CHECKING:
+    from pyamp.engines.python.proof.notary import Notary
 
 NEAR, TIGHTENING_GAP = 0.05, 2e-2
 """`Batch.near` and `Batch.gap` for `method="auto"`. Rough rounds beat exact ones; tuned to 300 buses."""
@@ -64,16 +68,17 @@ def explore(
     cutoff: float,
     search_locally: bool,
     batched: bool = False,
+    notary: Notary | None = None,
 ) -> Explored:
     """Raises if the batched solver gives nothing, so that the node goes to Clarabel."""
-    first = _solve(problem, relaxation, domain, cutoff, batched)
+    first = _solve(problem, relaxation, domain, cutoff, batched, notary)
     if first is None or first.bound >= cutoff:
         return Explored(math.inf)
     if batched and first.x is None:
         raise SolverError("it did not solve a node's relaxation")
 
-    narrowed = _tighten(problem, relaxation, first, cutoff)
-    second = None if narrowed is None else _solve(problem, relaxation, narrowed, cutoff, batched)
+    narrowed = _tighten(problem, relaxation, first, cutoff, notary)
+    second = None if narrowed is None else _solve(problem, relaxation, narrowed, cutoff, batched, notary)
     if second is None or second.bound >= cutoff:
         return Explored(math.inf)
 
@@ -88,25 +93,34 @@ def explore(
 
 
 def _solve(
-    problem: Problem, relaxation: Relaxation, domain: Domain, cutoff: float, batched: bool
+    problem: Problem,
+    relaxation: Relaxation,
+    domain: Domain,
+    cutoff: float,
+    batched: bool,
+    notary: Notary | None,
 ) -> _Solved | None:
     """None if propagation alone shows that the domain holds no point."""
     domain = propagate(problem.graph, domain)
     if domain.empty:
+        if notary:
+            notary.empty()
         return None
     model = build(problem, relaxation, domain, cutoff)
     minimiser = Minimiser(model.builder.compile(), batched=batched)
-    bound, x = minimise_cost(minimiser, model, _COST_GAP, cutoff)
+    bound, x = minimise_cost(minimiser, model, _COST_GAP, cutoff, notary)
     return _Solved(domain, model, minimiser, bound, x)
 
 
-def _tighten(problem: Problem, relaxation: Relaxation, solved: _Solved, cutoff: float) -> Domain | None:
+def _tighten(
+    problem: Problem, relaxation: Relaxation, solved: _Solved, cutoff: float, notary: Notary | None
+) -> Domain | None:
     domain, scores = solved.domain, _scores(problem, relaxation, solved)
     ranges = np.argsort(-scores)[:_RANGES]
     targets = both_ends(ranges[scores[ranges] > 0])
     guesses = by_target(domain.lower, domain.upper)
     batch = Batch(relaxation, domain, cutoff, targets, guesses, NEAR, TIGHTENING_GAP)
-    return probe_all(solved.model, solved.minimiser, batch).domain
+    return probe_all(solved.model, solved.minimiser, batch, notary).domain
 
 
 def _scores(problem: Problem, relaxation: Relaxation, solved: _Solved) -> Floats:

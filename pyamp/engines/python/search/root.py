@@ -59,7 +59,9 @@ def clarabel_seconds(graph: Graph) -> float:
 def bound(context: Context, relaxation: Relaxation, domain: Domain, batched: bool = False) -> Relaxed:
     """Solve a relaxation on a domain that holds the incumbent, if there is one, and offer its bound."""
     solve = partial(relax, incumbent=context.tracker.state.upper_bound)
-    relaxed = context.call(solve, relaxation, domain, batched=batched) or Relaxed(-math.inf)
+    relaxed = context.call(solve, relaxation, domain, batched=batched, place=context.trunk) or Relaxed(
+        -math.inf
+    )
     context.tracker.offer_bound(relaxed.bound, "certified")
     return relaxed
 

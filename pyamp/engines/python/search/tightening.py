@@ -83,7 +83,14 @@ class Tightener:
         guesses = self._guesses.copy()
         batch = Batch(self._relaxation, self.domain, self.cutoff, targets, guesses, self._near, self._gap)
         np.add.at(self.running, targets // 2, 1)
-        self._context.submit(partial(self._absorb, batch), run_batch, batch, retry=False, batched=batched)
+        self._context.submit(
+            partial(self._absorb, batch),
+            run_batch,
+            batch,
+            retry=False,
+            batched=batched,
+            place=self._context.trunk,
+        )
 
     def _absorb(self, batch: Batch, result: Tightened | None) -> None:
         """Take in a finished batch. If its worker died, its targets are tried once more, each alone."""
@@ -95,6 +102,8 @@ class Tightener:
             return
         if result.domain is None or (narrowed := self._narrowed(result.domain)).empty:
             self.empty = True
+            if result.domain is not None and self._context.trunk:
+                self._context.trunk.empty()
             return
         self.domain = narrowed
         ranges = np.unique(targets // 2)

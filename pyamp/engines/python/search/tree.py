@@ -6,8 +6,10 @@ import bisect
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +18,9 @@ from pyamp.engines.python.models.relaxations import Relaxation
 from pyamp.engines.python.search.context import Context
 from pyamp.engines.python.search.node import Explored, explore
 from pyamp.grid.network import Floats
+
+if TYPE_CHECKING:
+    from pyamp.engines.python.proof.recorder import Place
 
 _MEMORY = 16e6
 """Bytes of open nodes beyond which the search finishes subtrees before it opens new ones."""
@@ -40,6 +45,8 @@ class Node:
     depth: int = 0
     split: int = -1
     """The range whose split made this node."""
+    place: Place | None = None
+    """Its box in the proof, if there is one."""
 
 
 class PseudoCosts:
@@ -80,7 +87,9 @@ class Tree:
         self, context: Context, root: Domain, saved: Mapping[str, Floats], goal: float = math.inf
     ) -> None:
         self._context = context
-        self._open = [Node(context.tracker.state.lower_bound, root)]
+        self._open = [
+            Node(context.tracker.state.lower_bound, root, place=context.trunk and copy(context.trunk))
+        ]
         self._running = set[Node]()
         self._closed = goal
         self._capacity = max(int(_MEMORY / (2 * root.lower.nbytes)), _LEAST_NODES)
@@ -91,6 +100,9 @@ class Tree:
             self._closed = float(saved["closed"][0])
             nodes = zip(saved["node_bound"], saved["node_lower"], saved["node_upper"], strict=True)
             self._open = [Node(float(bound), Domain(root.buses, low, high)) for bound, low, high in nodes]
+            if context.trunk:
+                places = map(context.trunk.at, saved["node_place"])
+                self._open = [replace(node, place=at) for node, at in zip(self._open, places, strict=True)]
             self._open.sort(key=lambda node: node.bound)
 
     def state(self) -> dict[str, Floats]:
@@ -100,6 +112,7 @@ class Tree:
             "node_bound": np.array([node.bound for node in nodes]),
             "node_lower": np.array([node.domain.lower for node in nodes]),
             "node_upper": np.array([node.domain.upper for node in nodes]),
+            "node_place": np.array([node.place.box for node in nodes if node.place], float),
         }
 
     def search(self, relaxation: Relaxation, report: Callable[[], None]) -> None:
@@ -125,7 +138,9 @@ class Tree:
         self._closed = min(self._closed, cutoff)  # the node will lose its points that cost more
         self._running.add(node)
         arguments = relaxation, node.domain, cutoff, search_locally
-        context.submit(partial(self._settle, node), explore, *arguments, batched=context.batched())
+        context.submit(
+            partial(self._settle, node), explore, *arguments, batched=context.batched(), place=node.place
+        )
 
     def _pop(self) -> Node:
         if len(self._open) < self._capacity:
@@ -151,5 +166,7 @@ class Tree:
             self._closed = min(self._closed, bound)
             return
         index = int((found.scores * self._pseudo_costs.expected()).argmax())
-        for child in split(found.domain, index, found.cuts[index]):
-            self._push(Node(bound, child, node.depth + 1, split=index))
+        parts = found.domain, index, found.cuts[index]
+        places = node.place.split(*parts) if node.place else (None, None)
+        for child, place in zip(split(*parts), places, strict=True):
+            self._push(Node(bound, child, node.depth + 1, split=index, place=place))

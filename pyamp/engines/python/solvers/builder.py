@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -21,6 +22,7 @@ class _Rows:
 
     cones: Cones
     parts: Sequence[tuple[Ints, Affine]]
+    label: tuple[str, Any] | None = None
 
 
 class Builder:
@@ -101,6 +103,18 @@ class Builder:
         """Hermitian matrices, packed one after another as `Cones` describes, are semidefinite."""
         self._append(Cones("hermitian", len(entries) // order**2, order**2), entries)
 
+    def label(self, family: str, which: Any) -> None:
+        """Say what the cones that were added last are, for a proof: see `proof.multipliers`."""
+        self._rows[-1] = replace(self._rows[-1], label=(family, which))
+
+    def labelled(self) -> Iterator[tuple[tuple[str, Any], Ints, Floats]]:
+        """After `compile`: each label, its rows as cone × row, and what each of them was divided by."""
+        runs, starts, norm = self._compiled
+        for run, start, end in zip(runs, starts[:-1], starts[1:], strict=True):
+            if run.label is not None:
+                rows = np.arange(start, end).reshape(run.cones.count, -1)
+                yield run.label, rows, norm[rows]
+
     def compile(self) -> ConicProgram:
         runs = [run for run in self._rows if run.cones.count]
         runs.sort(key=lambda run: (run.cones.kind != "zero", run.cones.kind != "nonnegative"))
@@ -132,6 +146,7 @@ class Builder:
         norm[norm == 0] = 1.0
         norm[equalities + inequalities :] = 1.0
         matrix.data /= norm[row]
+        self._compiled = runs, starts, norm
         linear = Cones("zero", equalities), Cones("nonnegative", inequalities)
         cones = *linear, *(run.cones for run in runs if run.cones.kind not in ("zero", "nonnegative"))
         binary = np.concatenate(self._binary)

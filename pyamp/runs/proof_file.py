@@ -1,0 +1,193 @@
+"""Writing a proof, step by step, in bounded memory. docs/proofs.md describes the file."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import secrets
+from collections.abc import Callable, Iterator
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pyamp import __version__
+from pyamp.checker.layout import ARRAYS, FORMAT, FORMAT_VERSION, TABLES, Step
+from pyamp.checker.reading import Proof
+from pyamp.grid.network import Ints, Network
+from pyamp.grid.physics import Dispatch
+from pyamp.grid.posing import pose
+from pyamp.hdf5 import storable
+
+_BUFFER_BYTES = 1 << 21
+"""Steps are written when this much has gathered: a write costs as much as solving a small node."""
+_STEP_BYTES = 2000
+"""About what Python needs for a step, besides its numbers."""
+_CHUNK_BYTES = {"multipliers": 1 << 15}
+_SMALL_CHUNK_BYTES = 1 << 12
+_LONGEST_TEXT = 50_000
+
+_COLUMNS = {"kind": "<i8", "parent": "<i8", "cutoff": "<f8"} | {f"{name}_stop": "<i8" for name in ARRAYS}
+
+
+class _Disk:
+    """The file as HDF5 sees it. HDF5 cannot recover from a write that fails, so it never hears of one."""
+
+    def __init__(self, path: str) -> None:
+        self._file = open(path, "x+b", buffering=0)  # noqa: SIM115
+        self.refusal: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        with self._noting_refusal():
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        return len(data)
+
+    def truncate(self, size: int) -> int:
+        with self._noting_refusal():
+            self._file.truncate(size)
+        return size
+
+    @contextlib.contextmanager
+    def _noting_refusal(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.refusal = self.refusal or error.with_traceback(None)
+
+
+class ProofWriter:
+    """Writes beside `path`, and takes its place in `finish`: until then an older proof there stays whole.
+
+    Trouble with the disk does not stop the run.
+    """
+
+    def __init__(self, path: str, network: Network, objective: str) -> None:
+        self.token = secrets.randbits(48)
+        """Names this run in its saved state, so that a resumed one can tell whether a proof has its steps."""
+        self.trouble: str | None = None
+        self.guard: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
+        """Holds off Ctrl-C and the deadline during a write."""
+        self._path = os.path.realpath(path)
+        self._partial = f"{self._path}.{self.token:012x}.partial"
+        self._disk = _Disk(self._partial)
+        self._file = h5py.File(self._disk, "w", libver=("v108", "v108"))
+        self._tokens = [self.token]
+        self._edges: dict[tuple[int, int], int] = {}
+        self._waiting: list[tuple[int, Step]] = []
+        self._written = self._waiting_bytes = 0
+        self._describe(network, objective)
+        pairs = pose(network).network.pairs
+        self.use_edges(np.column_stack((pairs.fr, pairs.to)))
+        self._columns = {}
+        for name, dtype in (_COLUMNS | ARRAYS).items():
+            chunk = _CHUNK_BYTES.get(name, _SMALL_CHUNK_BYTES) // np.dtype(dtype).itemsize
+            self._columns[name] = self._file.create_dataset(
+                f"steps/{name}", (0,), dtype, maxshape=(None,), chunks=(chunk,), fletcher32=True
+            )
+
+    def take_over(self, earlier: Proof) -> None:
+        """Begin with the steps of an earlier proof, under the numbers that they have there."""
+        self._tokens += earlier.read("runs", "<i8").tolist()
+        self.use_edges(earlier.edges)
+        for number, parent in enumerate(earlier.parents, 1):
+            self.add(parent, earlier.step(number))
+
+    def use_edges(self, edges: Ints) -> Ints:
+        """Where these edges are in the proof's one list, to which any new ones are added."""
+        known = self._edges
+        return np.array([known.setdefault((fr, to), len(known)) for fr, to in edges.tolist()], np.int64)
+
+    def add(self, parent: int, step: Step) -> int:
+        """Returns the step's number."""
+        self._waiting.append((parent, step))
+        number = self._written + len(self._waiting)
+        self._waiting_bytes += _STEP_BYTES + sum(array.nbytes for array in step.arrays.values())
+        if self._waiting_bytes > _BUFFER_BYTES:
+            with self.guard(), self._noting_trouble():
+                self._write()
+        return number
+
+    def finish(self, claim: float, dispatch: Dispatch | None) -> None:
+        """Put the proof in its place, unless there is `trouble`."""
+        with self._noting_trouble():
+            self._write()
+            if self.trouble is None:
+                self._file.attrs["lower_bound"] = claim
+                self._put("dispatch", dispatch)
+                self._put("edges", np.array(list(self._edges), np.int64))
+                self._put("runs", self._tokens)
+                self._file.close()
+                os.fsync(self._disk.fileno())
+                self._disk.close()
+        if self.trouble is None:
+            with self._noting_trouble():
+                os.replace(self._partial, self._path)
+        self.close()
+
+    def close(self) -> None:
+        """Give up whatever `finish` has not put in place."""
+        with contextlib.suppress(OSError, RuntimeError):
+            self._file.close()
+        self._disk.close()
+        with contextlib.suppress(OSError):
+            os.unlink(self._partial)
+
+    @contextlib.contextmanager
+    def _noting_trouble(self) -> Iterator[None]:
+        failure = None
+        try:
+            yield
+        except (OSError, RuntimeError) as error:
+            failure = error
+        if cause := self._disk.refusal or failure:
+            self.trouble = self.trouble or getattr(cause, "strerror", None) or str(cause)
+
+    def _write(self) -> None:
+        waiting, self._waiting, self._waiting_bytes = self._waiting, [], 0
+        self._written += len(waiting)
+        if self.trouble or not waiting:
+            return
+        parents, steps = zip(*waiting, strict=True)
+        new: dict[str, Any] = {"parent": parents}
+        new |= {"kind": [step.kind for step in steps], "cutoff": [step.cutoff for step in steps]}
+        for name in ARRAYS:
+            arrays = [step[name] for step in steps]
+            new[name] = np.concatenate(arrays)
+            new[f"{name}_stop"] = len(self._columns[name]) + np.cumsum(list(map(len, arrays)))
+        for name, column in self._columns.items():
+            if count := len(new[name]):
+                column.resize((len(column) + count,))
+                column[-count:] = np.asarray(new[name], column.dtype)
+
+    def _describe(self, network: Network, objective: str) -> None:
+        reading = network.reading
+        self._file.attrs.update(
+            format_version=FORMAT_VERSION,
+            base_mva=float(network.base_mva),
+            angle_limit=float(reading.angle_limit),
+        )
+        texts = {"format": FORMAT, "pyamp": __version__, "name": network.name, "objective": objective}
+        texts |= {"conventions": reading.conventions, "flow_limit": reading.flow_limit}
+        texts |= {
+            "assumed_limits": "\n".join(network.assumed_limits),
+            "left_out": "\n".join(network.left_out),
+        }
+        for name, words in texts.items():
+            self._file.attrs[name] = np.bytes_(storable(words).encode()[:_LONGEST_TEXT])
+        for table in TABLES:
+            self._put(f"network/{table}", getattr(network, table))
+
+    def _put(self, name: str, value: Any) -> None:
+        if is_dataclass(value):
+            for field in fields(value):
+                self._put(f"{name}/{field.name}", getattr(value, field.name))
+        elif value is not None:
+            array = np.ravel(value)
+            dtype = {"b": "?", "i": "<i8", "u": "<i8"}.get(array.dtype.kind, "<f8")
+            self._file.create_dataset(name, data=array.astype(dtype))
