@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pyamp.formats.report import components
 from pyamp.grid import physics
 from pyamp.grid.assumptions import with_widest_angles
-from pyamp.grid.limits import Finding, by_limit, findings, limits_at
+from pyamp.grid.limits import BINDS, Finding, by_limit, findings, limits_at
 from pyamp.grid.network import Bools, Ints, Network
 from pyamp.grid.physics import Dispatch
 from pyamp.grid.topology import islands
 
 _MOST_NAMED = 2
-_MOST_LOSSES = 0.2
-"""A generous share of the load for losses. It only chooses the words."""
 _UNITS = {"v": "p.u.", "p": "MW", "q": "MVAr", "r": "MVA", "a": "degrees"}
 """By the first letter of a limit's name."""
 
@@ -25,9 +25,10 @@ def violations(network: Network, nearest: Dispatch) -> list[Finding]:
     Load that cannot be served counts as the limits `pd` and `qd` of its bus.
     """
     bus, base, dead = network.bus, network.base_mva, _cut_off(network)
+    in_dead_area: dict[str, Any] = {"bus": dead, "branch": dead[network.branch.fr]}
     ranked: list[tuple[float, Finding]] = []
     for kind in limits_at(with_widest_angles(network), nearest):
-        passed = kind.excess > physics.TOLERANCE
+        passed = (kind.excess > physics.TOLERANCE) & ~in_dead_area.get(kind.component, np.False_)
         ranked += zip(kind.excess[passed], findings(kind, passed, kind.unit * kind.excess), strict=True)
 
     lacking = physics.shortfall(network, nearest, *physics.branch_flows(network, nearest))
@@ -41,7 +42,7 @@ def violations(network: Network, nearest: Dispatch) -> list[Finding]:
     return [worse_end for worse_end, *_ in by_limit(finding for _, finding in ranked)]
 
 
-def in_words(network: Network, found: list[Finding]) -> str:
+def in_words(network: Network, nearest: Dispatch, found: list[Finding]) -> str:
     bus, dead = network.bus, _cut_off(network)
     causes, rest = [], found
     if (stranded := dead & ((bus.pd != 0) | (bus.qd != 0))).any():
@@ -49,18 +50,19 @@ def in_words(network: Network, found: list[Finding]) -> str:
         where = components("bus", bus.id[stranded])
         causes.append(f"the load of {load:.6g} MW at {where} is cut off from every generator")
         rest = [row for row in rest if row.limit not in ("pd", "qd") or row.id not in bus.id[dead]]
-    if shortage := _shortage(network, rest):
+    if shortage := _shortage(network, nearest):
         causes.append(shortage)
         rest = [row for row in rest if row.limit != "pmax"]
 
-    named = (
-        _MOST_NAMED - len(causes) if causes else min(len(rest), 1 + (len({row.limit for row in rest}) > 1))
-    )
-    first_of_each_kind = list({row.limit: row for row in reversed(rest)}.values())
-    causes += map(_clause, sorted(first_of_each_kind, key=rest.index)[:named])
-    if (more := len(rest) - min(named, len(first_of_each_kind))) > 0:
+    # The worst row of each kind of limit speaks for that kind.
+    worst: dict[str, Finding] = {}
+    for row in rest:
+        worst.setdefault(row.limit, row)
+    named = list(worst.values())[: _MOST_NAMED - len(causes)]
+    causes += map(_clause, named)
+    if more := len(rest) - len(named):
         causes.append(f"{more} more {'limits' if more > 1 else 'limit'} must be eased too")
-    return ". ".join(cause if k == 0 else cause[0].upper() + cause[1:] for k, cause in enumerate(causes))
+    return ". ".join(causes[:1] + [cause[0].upper() + cause[1:] for cause in causes[1:]])
 
 
 def _supply_areas(network: Network) -> Ints:
@@ -74,24 +76,19 @@ def _cut_off(network: Network) -> Bools:
     return ~np.isin(area, area[network.gen.bus])
 
 
-def _shortage(network: Network, found: list[Finding]) -> str:
+def _shortage(network: Network, nearest: Dispatch) -> str:
     """Words for too little generation, if that is the trouble."""
     bus, gen, area = network.bus, network.gen, _supply_areas(network)
     load = network.base_mva * np.bincount(area, bus.pd, len(bus))
     capacity = network.base_mva * np.bincount(area[gen.bus], gen.pmax, len(bus))
     for first in np.unique(area[gen.bus]):
-        members = area[gen.bus] == first
-        extra = sum(row.figure for row in found if row.limit == "pmax" and row.id in gen.id[members])
+        beyond = (nearest.pg - gen.pmax)[area[gen.bus] == first]
         where = f" in the island of bus {bus.id[first]}" if area.any() else ""
         has = f"too little generation{where}: the generators have {capacity[first]:.6g} MW"
         if capacity[first] < load[first]:
             return f"{has} for a load of {load[first]:.6g} MW"
-        # With more to spare than losses could take, the trouble is where the generation stands.
-        if (
-            extra
-            and capacity[first] < (1 + _MOST_LOSSES) * load[first]
-            and all(row.limit == "pmax" for row in found)
-        ):
+        if beyond.min() > -BINDS and beyond.max() > physics.TOLERANCE:
+            extra = network.base_mva * beyond.sum()
             return f"{has}, and the load of {load[first]:.6g} MW with its losses needs {extra:.4g} MW more"
     return ""
 
@@ -101,7 +98,10 @@ def _clause(row: Finding) -> str:
     if row.limit.startswith("capability"):
         return f"{who} needs {row.figure:.4g} MVAr beyond its capability curve"
     unit = _UNITS.get(row.limit[0], "MVA at 1 p.u.")
-    digits = next((n for n in range(3, 12) if f"{row.value:.{n}g}" != f"{row.bound:.{n}g}"), 12)
+    # As many digits as tell the value from its limit.
+    digits = next(
+        (n for n in range(3 if unit == "p.u." else 4, 12) if f"{row.value:.{n}g}" != f"{row.bound:.{n}g}"), 12
+    )
     value = f"{float(f'{row.value:.{digits}g}'):.12g} {unit}"
     if row.limit in ("pd", "qd"):
         return f"{who} can be served only {value} of its load of {row.bound:.6g}"

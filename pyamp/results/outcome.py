@@ -106,7 +106,7 @@ class Outcome:
         """Why there is no dispatch, in a sentence or two. It comes from a local solve, and is no proof."""
         from pyamp.results.diagnosis import in_words
 
-        return in_words(self.network, self.to_ease) if self.to_ease else None
+        return in_words(self.network, self.nearest, self.to_ease) if self.nearest and self.to_ease else None
 
     @property
     def left_out(self) -> tuple[str, ...]:

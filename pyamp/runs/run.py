@@ -180,22 +180,24 @@ class _Run:
             self._so_far = replace(self._so_far, unconditional=inquiry.infeasible_without_assumptions())
         if not self._so_far.unconditional and (wider := inquiry.wider_network()):
             raise Amended(*wider)
-        if self._so_far.nearest is None:
-            self._so_far = replace(self._so_far, nearest=inquiry.nearest_point())
+        self._diagnose(self._deadline)
+
+    def _diagnose(self, deadline: float) -> None:
+        if not self._diagnosed:
+            nearest = Inquiry(self._so_far.network, self._options, deadline).nearest_point()
+            self._so_far, self._diagnosed = replace(self._so_far, nearest=nearest), True
 
     def _round_ended(self, event: Event) -> None:
         self._record(event)
         # The search may use up a time limit, so the diagnosis cannot wait for its end.
         if (
             event.dispatch is None
-            and event.stage == "local"
+            and (event.stage, event.round) == ("local", 1)
             and self._deadline < math.inf
-            and not self._diagnosed
         ):
-            self._diagnosed, now = True, time.monotonic()
-            inquiry = Inquiry(self._so_far.network, self._options, now + EARLY_SHARE * (self._deadline - now))
+            now = time.monotonic()
             with contextlib.suppress(TimeUp):
-                self._so_far = replace(self._so_far, nearest=inquiry.nearest_point())
+                self._diagnose(now + EARLY_SHARE * (self._deadline - now))
 
     def _record(self, event: Event) -> None:
         with self._interrupts.deferred():

@@ -61,9 +61,8 @@ def test_the_cause_is_named_and_easing_it_is_enough_and_needed(tmp_path, cause):
 
 
 def test_a_load_that_is_cut_off_is_named_as_such(tmp_path):
-    result = pyamp.solve(
-        ring(tmp_path, "mpc.branch([2 4], BR_STATUS) = 0;"), log=tmp_path / "run.h5", workers=1
-    )
+    statements = "mpc.branch([2 4], BR_STATUS) = 0; mpc.bus(3, GS) = 5;"
+    result = pyamp.solve(ring(tmp_path, statements), log=tmp_path / "run.h5", workers=1)
     assert result.diagnosis == "the load of 80 MW at bus 3 is cut off from every generator"
     assert result.violations[["id", "limit", "amount"]].values.tolist() == [[3, "pd", 80], [3, "qd", 25]]
     pd.testing.assert_frame_equal(pyamp.load_run(tmp_path / "run.h5").violations, result.violations)

@@ -17,6 +17,7 @@ from pyamp.engines.python.solvers.minimise import Minimiser
 from pyamp.grid.box import Box, by_pair
 from pyamp.grid.network import Floats, Network
 from pyamp.grid.physics import Dispatch
+from pyamp.grid.topology import islands
 
 _LARGEST_FOR_SDP = 300
 """The most buses at which the SDP is tried for a mere second opinion: up to here it takes seconds."""
@@ -24,11 +25,13 @@ _ACCURACY = 1e-9
 """As for the bound at the root of a search."""
 _ROUNDS = 3
 _SPARED = 1e-2
-"""After each round of the soft solve, a limit that it did not pass becomes about 1/_SPARED times as dear."""
+"""From one round of the soft solve to the next, no limit's price grows by more than 1/_SPARED."""
+_UNTOUCHED = 1e-7
+"""A slack below this is what an interior-point solver leaves of zero."""
 _TIE_BREAK = 1e-3
 """Prices differ by up to this share, so that of equal choices the solver takes one, not some of each."""
 _ROOM = 1e-6
-"""The share by which a derived voltage limit is raised, far above rounding."""
+"""The share by which a derived limit or sum is eased, far above rounding."""
 
 
 def any_dispatch(network: Network) -> Dispatch | None:
@@ -42,8 +45,10 @@ def any_dispatch(network: Network) -> Dispatch | None:
 
 
 def infeasible_without_assumptions(network: Network) -> bool:
-    """Whether a certified bound shows that there is no dispatch even with every assumed limit dropped."""
+    """Whether a sum or a certified bound shows no dispatch even with every assumed limit dropped."""
     bus, branch = network.bus, network.branch
+    if _short_of_generation(network):
+        return True
     vmax = _own_vmax(network)
     if not np.isfinite(vmax).all():
         return False
@@ -64,6 +69,18 @@ def infeasible_without_assumptions(network: Network) -> bool:
         if minimise_cost(Minimiser(model.builder.compile(), batched=False), model, _ACCURACY)[0] == math.inf:
             return True
     return False
+
+
+def _short_of_generation(network: Network) -> bool:
+    """Whether some island has more load than its generators can give, and no other source."""
+    bus, gen, branch, dc = network.bus, network.gen, network.branch, network.dcline
+    island = islands(len(bus), branch.fr, branch.to)
+    active = (branch.r < 0) | (branch.g_fr < 0) | (branch.g_to < 0)
+    may_be_fed = island[np.r_[branch.fr[active], np.flatnonzero(bus.gs < 0), dc.fr, dc.to]]
+    at, terms = island[np.r_[np.arange(len(bus)), gen.bus]], np.r_[bus.pd, -gen.pmax]
+    short = np.bincount(at, terms, len(bus)) > _ROOM * np.bincount(at, np.abs(terms), len(bus))
+    short[may_be_fed] = False
+    return bool(short.any())
 
 
 def _own_vmax(network: Network) -> Floats:
@@ -95,13 +112,16 @@ def nearest_point(network: Network) -> Dispatch | None:
     solver, size = LocalSolver(soft.program), len(start)
     listed = soft.prices * (1 + np.linspace(0, _TIE_BREAK, len(soft.prices)))
     x, prices, best = np.r_[start, np.zeros(len(listed))], listed, None
+    most, last_count = soft.limits["ubx"].copy(), len(listed) + 1
     for _ in range(_ROUNDS):
-        x = solver.solve(x, soft.limits | {"p": prices})
+        x = solver.solve(x, soft.limits | {"ubx": most, "p": prices})
         if not solver.converged:
             break
-        best = ac.dispatch(x[:size])
-        paid = np.where(soft.unserved, 0.0, listed * np.maximum(x[size:], 0.0))
-        if not paid.any():
+        best, passed = ac.dispatch(x[:size]), x[size:] > _UNTOUCHED
+        paid = listed * x[size:] * (passed & ~soft.unserved)
+        if not 1 < passed.sum() < last_count or not paid.any():
             break
-        prices = listed / (paid / paid.max() + _SPARED)
+        # To make the set smaller, the limits that held become hard, and those passed by little become dear.
+        most[size:][~passed], last_count = 0.0, passed.sum()
+        prices = np.where(passed, listed / (paid / paid.max() + _SPARED), 0.0)
     return best

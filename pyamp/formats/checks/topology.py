@@ -8,7 +8,7 @@ from pyamp.errors import InputError
 from pyamp.formats.report import Notes
 from pyamp.formats.schema import BUS_COLUMNS, ISOLATED, PQ, PV, REFERENCE, STATUS, positions
 from pyamp.grid.network import Bools, Floats, Ints, Source, Table
-from pyamp.grid.topology import islands as islands
+from pyamp.grid.topology import islands
 
 
 def energised(source: Source, notes: Notes) -> dict[str, Bools]:

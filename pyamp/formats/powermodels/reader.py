@@ -24,8 +24,6 @@ def _refuse_other_kinds(data: Mapping[str, Any]) -> None:
         raise InputError("multi-networks (time series, scenarios) are not modelled; pass one of the networks")
     if "it" in data or "conductors" in data or "data_model" in data:
         raise InputError("multi-infrastructure and multi-conductor data are not modelled")
-    if isinstance(module := data.get("_module", type(data).__module__), str) and "pandapower" in module:
-        raise InputError("this is a pandapower net; export it with to_ppc(net, mode='opf') or to_mpc first")
     for required in ("bus", "gen", "baseMVA"):
         if required not in data:
             raise InputError(f"not a PowerModels or PYPOWER case: it has no {required}")

@@ -29,8 +29,25 @@ def test_assumed_limits_that_exclude_a_feasible_point_prove_nothing(kind):
 
 
 def test_the_balance_of_a_bus_stands_in_for_its_assumed_vmax(tmp_path):
-    network = ring(tmp_path, "mpc.gen(:, PMAX) = 70;")
+    network = ring(tmp_path, "mpc.branch(:, RATE_A) = 20;")
     network.bus.assumed_vmax[2] = network.bus.vmax[2]
     assert infeasible_without_assumptions(network)
     network.bus.assumed_vmax[0] = network.bus.vmax[0]  # a generator's bus has no such bound
     assert not infeasible_without_assumptions(network)
+
+
+@pytest.mark.parametrize(
+    ("statements", "proved"),
+    [
+        ("", True),
+        ("mpc.branch(1, BR_R) = -0.01;", False),
+        ("mpc.bus(3, GS) = -1;", False),
+        ("mpc.gen(1, PMAX) = Inf;", False),
+    ],
+)
+def test_too_little_generation_needs_no_voltage_limit_unless_the_network_can_give_power(
+    tmp_path, statements, proved
+):
+    network = ring(tmp_path, "mpc.gen(:, PMAX) = 70;" + statements)
+    network.bus.assumed_vmax[:] = network.bus.vmax
+    assert infeasible_without_assumptions(network) == proved

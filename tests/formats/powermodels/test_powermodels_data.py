@@ -124,7 +124,6 @@ def test_pandapower_exports_on_one_mva_whatever_its_base(data):
     [
         ("multinetwork", True, "multi-networks"),
         ("conductors", 3, "multi-conductor"),
-        ("_module", "pandapower.auxiliary", "a pandapower net; export it"),
         ("per_unit", "yes", "per_unit true or false"),
         ("storage", {"3": {"storage_bus": 7, "status": 1}}, "storage unit 3: in service"),
         ("switch", {"1": {"f_bus": 1, "t_bus": 2, "status": 1}}, "switch 1: in service"),
