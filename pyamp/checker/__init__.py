@@ -9,6 +9,7 @@ Read it in this order:
     boxes          ranges of voltages, angles and ratios, and what they imply for each other
     inequalities   what holds at every feasible point of a box
     lagrangian     the bound that multipliers on those inequalities prove
+    probes         the way back from such a bound to a range
     replay         the steps, and the bound that follows from them all
     reading        the file, as untrusted input
 """

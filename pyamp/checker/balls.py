@@ -160,7 +160,9 @@ def _from_arb(function: Callable[[Any], Any], real: bool = True) -> Callable[[Fl
     one = functools.lru_cache(1 << 15)(lambda x: _parts(function(arb(x))))
 
     def each(values: Floats) -> Ball:
-        ball = _converted(map(one, values.tolist()))
+        known = np.isfinite(values)  # Arb would take NaN for any number, and give the function's whole range
+        ball = _converted(map(one, np.where(known, values, 0.0).tolist()))
+        ball = _rounded(np.where(known, ball.mid, np.nan), ball.rad)
         return ball.real if real else ball
 
     return each

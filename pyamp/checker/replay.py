@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyamp.checker.balls import Ball, arcsin, arcsinh, cis, down, exp, joined
 from pyamp.checker.boxes import is_empty
-from pyamp.checker.lagrangian import Lagrangian, Problem, Terms, least_cost
+from pyamp.checker.lagrangian import Lagrangian, Problem, least_cost
 from pyamp.checker.layout import Kind, Step
+from pyamp.checker.probes import Probes
 from pyamp.checker.reading import Proof
 from pyamp.errors import ProofError
 from pyamp.grid.network import Floats, Ints
@@ -130,8 +130,8 @@ class _Checker:
         multipliers, proved = multipliers.reshape(len(targets), -1), np.zeros(len(targets))
         for start in range(0, len(targets), _AT_ONCE):
             some = slice(start, start + _AT_ONCE)
-            probes = _Probes(self._last, targets[some], pivots[some])
-            proved[some] = probes.ends(self._last.bound(probes.objective(), *given, multipliers[some]))
+            probes = Probes(self._graph, self._last.frame, posed, targets[some], pivots[some])
+            proved[some] = probes.ends(self._last.bound([probes.objective()], *given, multipliers[some]))
         self._require(targets, ends, proved, "a range is narrower than its multipliers prove")
         return box, [_with(box, targets, proved)]
 
@@ -161,51 +161,3 @@ def _with(box: Floats, quantities: Ints, lows: Floats) -> Floats:
     box = box.copy()
     np.maximum.at(box, quantities, lows)
     return box
-
-
-class _Probes:
-    """For each target an objective that is linear in the products, and the way back from a bound on it.
-
-    On the target's arc from i to j, with u = v[i] v[j] and any pivot p:
-
-        ±v       ±w
-        angle    u sin(angle - p)  = Im(V[i] conj(V[j]) e^(-jp))
-        ratio    u sinh(ratio - p) = (w[i] e^(-p) - w[j] e^p) / 2
-    """
-
-    def __init__(self, lagrangian: Lagrangian, targets: Ints, pivots: Floats) -> None:
-        self._lagrangian, self._graph = lagrangian, lagrangian.problem.graph
-        self._targets, self._pivots = targets, pivots
-        after = targets - 2 * self._graph.buses
-        self._arc, self._is_voltage = 2 * (after // 4) + after % 2, after < 0
-        self._is_angle = ~self._is_voltage & (after % 4 < 2)
-        self._is_ratio = ~self._is_voltage & ~self._is_angle
-
-    def objective(self) -> list[Terms]:
-        graph, voltage, angle, ratio = self._graph, self._is_voltage, self._is_angle, self._is_ratio
-        own, pivots, arc = np.eye(len(self._targets)), self._pivots, self._arc
-        places = self._targets[voltage] // 2, graph.buses + arc[angle], graph.tail[arc[ratio]]
-        coefficients = [
-            Ball(1.0 - 2 * (self._targets[voltage] % 2)) * own[:, voltage],
-            cis(-pivots[angle]) * -1j * own[:, angle],
-            exp(-pivots[ratio]) * 0.5 * own[:, ratio],
-            exp(pivots[ratio]) * -0.5 * own[:, ratio],
-        ]
-        return [(np.concatenate((*places, graph.head[arc[ratio]])), joined(coefficients))]
-
-    def ends(self, bounds: Floats) -> Floats:
-        """At most each target's quantity, where its objective is at least its bound."""
-        frame, ends = self._lagrangian.frame, np.full(len(bounds), -np.inf)
-        lower, upper = (self._is_voltage & (self._targets % 2 == side) for side in (0, 1))
-        ends[lower] = down(np.sqrt(np.maximum(bounds[lower], 0.0)))
-        ends[upper] = down(-np.sqrt(np.maximum(-bounds[upper], 0.0)))
-
-        # Divide by whichever u gives less. If u can be 0, a bound of 0 or less says nothing.
-        on_arc = ~self._is_voltage
-        bound, edge, pivots = Ball(bounds[on_arc]), self._arc[on_arc] // 2, self._pivots[on_arc]
-        value = np.where(bound.mid > 0, (bound / frame.most_u[edge]).low, (bound / frame.least_u[edge]).low)
-        # The sine rises from -π/2 to π/2, so the arcsine is the way back if angle - p is at least -π/2.
-        rises = (Ball(self._lagrangian.box[self._targets[on_arc]]) - pivots).low >= -np.pi / 2
-        angle = (arcsin(np.where(rises, np.minimum(value, 1.0), np.nan)) + pivots).low
-        ends[on_arc] = np.where(self._is_angle[on_arc], angle, (arcsinh(value) + pivots).low)
-        return np.where(bounds == np.inf, np.inf, ends)
