@@ -2,8 +2,8 @@
 
     python benchmarks/hard_programs.py [CASE ...]
 
-For each PGLib case it solves the SDP's cost, and then tightening problems under a cut-off that leaves a gap of
-0.01 %, so that the feasible set is as thin as a search makes it. docs/solver.md has the figures.
+For each PGLib case it solves the SDP's cost, and then tightening problems under a cut-off that leaves a gap
+of 0.01 %, so that the feasible set is as thin as a search makes it. docs/solver.md has the figures.
 """
 
 from __future__ import annotations

@@ -11,6 +11,9 @@ import numpy as np
 from pyamp.engines.python.models.cliques import Link, chordal_cliques, maximal, neighbours
 from pyamp.grid.network import Floats, Ints, Network
 
+_EDGES_PER_GROWN_BUS = 20
+"""Tuned: five PGLib cases got 10 to 16. case2312_goc got 43, and took 13 times the operations to factor."""
+
 
 @dataclass(frozen=True, eq=False)
 class Graph:
@@ -39,15 +42,21 @@ class Graph:
         """The graph with larger cliques and stars round some buses. Its new edges follow the old ones.
 
         The buses get their stars. Then the edges among them and their neighbours are completed to cliques.
-        Nearly all of the gain is from the stars, and a wider region adds nothing.
+        Neighbours by a fill edge count too, unless the network is so meshed that this adds too many edges.
         """
         chosen = np.zeros(self.buses, bool)
         chosen[buses] = True
         stars = [star for star in _stars(self.network, largest_star) if chosen[star[0]]]
-        region = chosen.copy()
-        touching = chosen[self.fr] | chosen[self.to]
-        region[self.fr[touching]] = region[self.to[touching]] = True
+        touching = np.flatnonzero(chosen[self.fr] | chosen[self.to])
+        wide = self._completed(touching, stars, largest_clique)
+        if wide.edges - self.edges <= _EDGES_PER_GROWN_BUS * len(buses):
+            return wide
+        return self._completed(touching[touching < self.pairs], stars, largest_clique)
 
+    def _completed(self, edges: Ints, stars: list[list[int]], largest_clique: int) -> Graph:
+        """The graph with these stars, and with cliques that complete it among the ends of these edges."""
+        region = np.zeros(self.buses, bool)
+        region[self.fr[edges]] = region[self.to[edges]] = True
         fill = zip(self.fr[self.pairs :].tolist(), self.to[self.pairs :].tolist(), strict=True)
         links = _links(self.network, stars) + [(i, j, np.inf) for i, j in fill]
         within = [(i, j, distance) for i, j, distance in links if region[i] and region[j]]

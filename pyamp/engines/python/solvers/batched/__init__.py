@@ -11,8 +11,8 @@ import os
 from functools import cache
 from pathlib import Path
 
-_SECONDS_TO_LOAD = 1.0
-_SECONDS_TO_COMPILE = 7.0
+_SECONDS_TO_LOAD = 0.4
+_SECONDS_TO_COMPILE = 9.0
 
 
 @cache

@@ -1,7 +1,7 @@
 """Every tolerance and regularisation of the method. No bound depends on them: only its quality and the time.
 
 Objectives are scaled to vary by about 1 over the variables' ranges, and those are about ±1. Values said to be
-tuned were tuned on `benchmarks/hard_programs.py`.
+tuned were tuned on PGLib cases of up to 2,869 buses. Judge a change by `benchmarks/hard_programs.py`.
 """
 
 from __future__ import annotations
