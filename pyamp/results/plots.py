@@ -9,8 +9,9 @@ import os
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogFormatter, MaxNLocator
 
 from pyamp.engines.contract import relative_gap
 from pyamp.errors import InputError
@@ -37,6 +38,20 @@ class Picture(Figure):
         png = io.BytesIO()
         self.savefig(png, format="png")
         return png.getvalue()
+
+
+class _PlainLogLabels(LogFormatter):
+    """Labels the ticks that matplotlib would, but as 6 and 0.0001 and never as powers of ten."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        labelled = super().__call__(x, pos)
+        return labelled and np.format_float_positional(x, precision=10, fractional=False, trim="-")
+
+
+def label_plainly(axis: Axis) -> None:
+    """For a logarithmic axis. When it spans little, its minor ticks have labels too."""
+    axis.set_major_formatter(_PlainLogLabels())
+    axis.set_minor_formatter(_PlainLogLabels(labelOnlyBase=False))
 
 
 def save(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
@@ -83,6 +98,23 @@ def run(result: Outcome) -> Figure:
     return figure
 
 
+def progress(result: Outcome) -> dict[str, Figure]:
+    """The bounds and the gap against time, each in a small figure of its own if there is any to draw."""
+    figures: dict[str, Figure] = {}
+    for wanted, draw in ((_has_bounds(result), _draw_bounds), (math.isfinite(result.gap), _draw_gap)):
+        if wanted:
+            figure = Picture(figsize=(5, 3.1), layout="constrained")
+            axes = figure.subplots()
+            draw(axes, result)
+            axes.spines[["top", "right"]].set_visible(False)
+            figures[axes.get_title()] = figure
+    return figures
+
+
+def _has_bounds(result: Outcome) -> bool:
+    return any(math.isfinite(b) for event in result.events for b in (event.lower_bound, event.upper_bound))
+
+
 def _draw_steps(axes: Axes, result: Outcome, values: list[float], color: str, label: str) -> None:
     """A value for each round, held until the run's end."""
     seconds = [*(event.seconds for event in result.events), result.seconds]
@@ -113,11 +145,12 @@ def _draw_bounds(axes: Axes, result: Outcome) -> None:
     _draw_steps(axes, result, [event.upper_bound for event in result.events], _UPPER, "upper bound")
     _draw_steps(axes, result, [event.lower_bound for event in result.events], _LOWER, "lower bound")
     _shade_stages(axes, result)
-    axes.set(title="Bounds on the cost", ylabel=r"\$/h")
-    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.set_title(f"Bounds on the {result.options.objective}")
+    axes.set_ylabel(text.objective_unit(result), parse_math=False)
+    axes.ticklabel_format(axis="y", style="plain", useOffset=False)
     if result.events:
         axes.legend(fontsize="small")
-    if not any(math.isfinite(b) for event in result.events for b in (event.lower_bound, event.upper_bound)):
+    if not _has_bounds(result):
         _say_none(axes, "no finite bound")
 
 
@@ -132,7 +165,7 @@ def _draw_gap(axes: Axes, result: Outcome) -> None:
         return
     _draw_steps(axes, result, gaps, "black", "gap")
     axes.set_yscale("log")
-    axes.yaxis.set_major_formatter("{x:g}")
+    label_plainly(axes.yaxis)
     if target:
         axes.legend(handles=[axes.axhline(target, color="gray", ls="--", label="target")], fontsize="small")
 
@@ -147,6 +180,7 @@ def _draw_ranges(
         axes.vlines(places, after[0], after[1], color=_LOWER, linewidth=width, label="range after tightening")
     if point is not None:
         axes.plot(places, point, "o", color=_UPPER, markersize=min(max(width / 2, 1.5), 4), label="dispatch")
+    axes.ticklabel_format(axis="y", style="plain", useOffset=False)
     axes.set_xlim(-0.7, len(names) - 0.3)
     axes.xaxis.set_major_locator(MaxNLocator(_MOST_LABELS, integer=True, min_n_ticks=1))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: names[int(x)] if 0 <= x < len(names) else ""))
