@@ -100,7 +100,7 @@ def draw(result: Outcome, limits: list[facts.Limit]) -> Drawing:
     scale, room = scale_of(result, point), canvas.spacing / _FULL_SPACING
     buses = _buses(network, point, canvas.at, free, scale, limited)
     lines = _lines(network, point, geometry.curves(canvas, free, fr, to), limited)
-    along_lines = np.linspace(canvas.at[fr], canvas.at[to], 7).ravel()
+    along_lines = np.linspace(canvas.at[fr], canvas.at[to], 7, dtype=np.complex128).ravel()
     pins = _pins(buses, lines, along_lines, limits)
     return Drawing(canvas, room, scale, buses, _thinned(lines, buses, max(1, DETAILED / room)), pins)
 
