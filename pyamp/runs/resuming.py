@@ -8,9 +8,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pyamp.engines.contract import Task
 from pyamp.errors import InputError, OptionError
 from pyamp.formats import Case
+from pyamp.formats.checks.branches import negligible
 from pyamp.formats.checks.recheck import checked_copy
 from pyamp.grid import physics
 from pyamp.grid.assumptions import as_amended
@@ -62,6 +65,12 @@ def _check(earlier: Result, options: Options, case: Case | None, label: str) -> 
 
 
 def _check_same(saved: Network, given: Network, label: str) -> None:
+    old, new = saved.branch, given.branch
+    if np.array_equal(old.id, new.id):  # format 1 kept a negligible impedance, which is now read as zero
+        tiny = new.tie & negligible(old.r, old.x, given.bus.pd, given.bus.qd)
+        as_kept = replace(new, r=np.where(tiny, old.r, new.r), x=np.where(tiny, old.x, new.x))
+        if not difference(saved, replace(given, branch=as_kept)):
+            return
     if as_amended(given, saved) is None:
         raise InputError(f"{label} is of another network ({saved.name}): {difference(saved, given)} differs")
 

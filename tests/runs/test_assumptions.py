@@ -85,6 +85,14 @@ def test_the_least_impedance_that_is_not_merged_is_solved(tmp_path):
     assert (result.status, result.upper_bound) == ("optimal", pytest.approx(PLAIN))
 
 
+def test_a_run_that_kept_a_negligible_impedance_resumes_with_its_case(tmp_path):
+    """As a log of format 1 has it."""
+    kept = ring(tmp_path, SPLIT % (5e-7, 0, "0 0"))
+    kept.branch.x[4] = 5e-7
+    result = solved(tmp_path / "ring.m", resume=pyamp.solve_local(kept, workers=1))
+    assert (result.status, result.network.branch.x[4]) == ("optimal", 5e-7)
+
+
 def test_a_limit_that_binds_on_a_merged_bus_is_named_by_its_own_id(tmp_path):
     result = solved(ring(tmp_path, SPLIT % (0, 0, "0 0") + "mpc.bus(5, VMAX) = 0.99;"))
     assert result.binding.query("component == 'bus'")[["id", "limit"]].values.tolist() == [[5, "vmax"]]
