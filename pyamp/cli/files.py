@@ -9,7 +9,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING
 
 from pyamp.cli.parser import CASE_HELP, add_options
-from pyamp.cli.report import add_json_flag, print_json, print_result
+from pyamp.cli.report import add_json_flag, add_report_flag, check_report, deliver, print_json
 from pyamp.errors import InputError, OptionError
 from pyamp.options import READING, Options
 from pyamp.results.text import aligned, printable
@@ -32,6 +32,7 @@ def register(commands: Commands) -> None:
     show.add_argument("path", metavar="RUN.h5", help="a log written with --log")
     show.add_argument("--plot", metavar="FILE", help="draw the run into a .png, .svg or .pdf file")
     add_json_flag(show)
+    add_report_flag(show)
     show.set_defaults(run=_show)
 
     convert = commands.add_parser(
@@ -83,10 +84,11 @@ def _info(args: argparse.Namespace) -> int:
 def _show(args: argparse.Namespace) -> int:
     from pyamp.results.log.reader import load_run
 
+    check_report(args.report, args.path)
     result = load_run(args.path)
     if args.plot is not None:
         result.plot(args.plot)
-    print_result(result, args.json)
+    deliver(result, args)
     return 1 if result.dispatch is None else 0
 
 

@@ -1,9 +1,10 @@
-"""A result on standard output, and its exit code."""
+"""A result on standard output and in a report, and its exit code."""
 
 from __future__ import annotations
 
 import argparse
 import json
+import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -14,6 +15,28 @@ MOST_ROWS = 10
 
 def add_json_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+
+
+def add_report_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--report", metavar="FILE.html", help="write the result as one self-contained page")
+
+
+def check_report(path: str | None, *logs: object) -> None:
+    """Refuse a bad path now, and not after a long run."""
+    if path is not None:
+        from pyamp.results.page import check_path
+
+        check_path(path, *logs)
+
+
+def deliver(result: Result, args: argparse.Namespace) -> None:
+    """Print the result and write any report. If one of them fails, the other is still done."""
+    try:
+        print_result(result, args.json)
+        sys.stdout.flush()
+    finally:
+        if args.report is not None:
+            result.report(args.report)
 
 
 def print_json(content: Any) -> None:

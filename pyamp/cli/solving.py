@@ -6,7 +6,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from pyamp.cli.parser import CASE_HELP, add_options, given_options
-from pyamp.cli.report import add_json_flag, exit_code, print_result
+from pyamp.cli.report import add_json_flag, add_report_flag, check_report, deliver, exit_code
 
 if TYPE_CHECKING:
     from pyamp.cli.parser import Commands
@@ -33,12 +33,15 @@ def register(commands: Commands) -> None:
             parser, without=(*(() if task == "solve" else _SOLVE_ONLY), *(() if resumes else ("resume",)))
         )
         add_json_flag(parser)
+        add_report_flag(parser)
         parser.set_defaults(run=_run, task=task)
 
 
 def _run(args: argparse.Namespace) -> int:
     from pyamp.api import run_task
 
-    result = run_task(args.task, args.case, given_options(args), getattr(args, "relaxation", None))
-    print_result(result, args.json)
+    options = given_options(args)
+    check_report(args.report, options.get("log"), options.get("resume"))
+    result = run_task(args.task, args.case, options, getattr(args, "relaxation", None))
+    deliver(result, args)
     return exit_code(result)

@@ -54,7 +54,7 @@ def write_case(
             remarks.append(f"It holds a dispatch that costs {physics.cost(network, dispatch):.10g} $/h.")
         remarks += [f"Notice from reading: {notice}" for notice in network.notices]
         text = matpower_text(source, target.stem, remarks) if suffix == ".m" else json_text(source, remarks)
-    _replace_file(target, text)
+    replace_file(target, text)
 
 
 def _check_sizes(network: Network, dispatch: Dispatch | None, box: Box | None) -> None:
@@ -115,7 +115,7 @@ def _with_prices(source: Source, network: Network, point: Dispatch, objective: s
     )
 
 
-def _replace_file(path: Path, text: str) -> None:
+def replace_file(path: Path, text: str) -> None:
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".pyamp-{os.urandom(6).hex()}.tmp")
     try:

@@ -75,6 +75,12 @@ class Result(Outcome):
 
         return plots.save(plots.run(self), path)
 
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page: the verdict, a drawing of the network, and the tables."""
+        from pyamp.results import page
+
+        page.write(self, path)
+
     def __repr__(self) -> str:
         return text.summary(self)
 

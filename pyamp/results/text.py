@@ -60,7 +60,7 @@ def objective_unit(result: Outcome) -> str:
     return "MW" if result.options.objective == "losses" else "$/h"
 
 
-def _rows(result: Outcome) -> list[tuple[str, str]]:
+def statements(result: Outcome) -> list[tuple[str, str]]:
     rows, unit = [("status", status_line(result))], objective_unit(result)
     if result.status != "infeasible":
         upper, lower = money(result.upper_bound), money(result.lower_bound, lower=True)
@@ -90,13 +90,13 @@ def aligned(heading: str, rows: list[tuple[str, str]]) -> str:
 
 
 def summary(result: Outcome) -> str:
-    return aligned(title(result), _rows(result))
+    return aligned(title(result), statements(result))
 
 
 def summary_html(result: Outcome) -> str:
     left = 'style="text-align: left"'
     rows = "".join(
-        f"<tr><th {left}>{name}</th><td {left}>{html.escape(v)}</td></tr>" for name, v in _rows(result)
+        f"<tr><th {left}>{name}</th><td {left}>{html.escape(v)}</td></tr>" for name, v in statements(result)
     )
     # The classes keep Jupyter from reading the text between two dollar signs as mathematics.
     start = '<table class="tex2jax_ignore mathjax_ignore">'

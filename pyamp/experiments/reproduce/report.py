@@ -117,7 +117,7 @@ def alpha_plot(sweep: pd.DataFrame) -> Figure:
     """Time and gap against α, for each instance at the Δ that was run with the most values of α."""
     from matplotlib import colormaps
 
-    from pyamp.results.plots import Picture
+    from pyamp.results.plots import Picture, label_plainly
 
     figure = Picture(figsize=(11, 4.5), layout="constrained")
     time, gap = figure.subplots(1, 2, sharex=True)
@@ -133,6 +133,6 @@ def alpha_plot(sweep: pd.DataFrame) -> Figure:
     time.set(xlabel="α, %", ylabel="seconds after tightening", ylim=(0, 1.1 * time.get_ylim()[1]))
     gap.set(xlabel="α, %", ylabel="gap at the end, %", yscale="log")
     gap.axhline(CLOSED_GAP, color="gray", linestyle="--", linewidth=0.8)
-    gap.yaxis.set_major_formatter("{x:g}")
+    label_plainly(gap.yaxis)
     figure.legend(*time.get_legend_handles_labels(), loc="outside right center", fontsize="small")
     return figure

@@ -36,8 +36,8 @@ def check_path(path: str | os.PathLike[str], *logs: object) -> None:
 
 def write(result: Outcome, path: str | os.PathLike[str]) -> None:
     """The file appears whole or not at all."""
-    from pyamp.formats.writing import _replace_file
+    from pyamp.formats.writing import replace_file
     from pyamp.results.page.document import render
 
     check_path(path, result.options.log)
-    _replace_file(Path(path), render(result))
+    replace_file(Path(path), render(result))

@@ -34,7 +34,7 @@ def render(result: Outcome) -> str:
         result=result,
         network=result.network,
         how=text.title(result).rpartition(": ")[2],
-        statements=[_statement(*row) for row in text._rows(result) if row[0] != "notice"],
+        statements=[_statement(*row) for row in text.statements(result) if row[0] != "notice"],
         drawing=drawing.draw(result, limits),
         limits=tables.of_limits(result, limits),
         tables=tables.of_components(result),
