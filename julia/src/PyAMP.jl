@@ -5,12 +5,15 @@ Optimal Power Flow". Every function takes a per-unit PowerModels data dict and l
 """
 module PyAMP
 
+import Clarabel
 import HiGHS
 import InfrastructureModels
 import Ipopt
 import JuMP
 import PowerModels
 import PrecompileTools
+import Serialization
+import SparseArrays
 
 using JuMP: @constraint, @objective, @variable, MOI, VariableRef
 using PowerModels: ids, ref, var
@@ -36,9 +39,28 @@ include("solve/dual_bound.jl")
 include("solve/continuous.jl")
 include("solve/mixed_integer.jl")
 
+include("conic/affine.jl")
+include("conic/builder.jl")
+include("conic/certificate.jl")
+include("conic/clarabel.jl")
+
+include("cell/grid.jl")
+include("cell/flows.jl")
+include("cell/supply.jl")
+include("cell/relaxation.jl")
+include("cell/blame.jl")
+
+include("workers/jobs.jl")
+include("workers/crew.jl")
+include("workers/helper.jl")
+
 include("method/stages.jl")
+include("method/tightening.jl")
 include("method/partitions.jl")
+include("method/tree.jl")
+include("method/splitting.jl")
 include("method/run.jl")
+include("method/partitioning.jl")
 include("method/amp.jl")
 
 include("precompile.jl")

@@ -30,12 +30,30 @@ function small_network()
 end
 
 PrecompileTools.@compile_workload let data = small_network()
-    foreach(relaxation -> solve_relaxation(data, relaxation), ("soc", "qc-rmc"))
-    start = tighten_bounds(data)
+    foreach(relaxation -> solve_relaxation(data, relaxation), ("soc", "qc-rmc", "qc-conv"))
+    tighten_once(data, limits(data), Inf)
     piecewise_bound(data, limits(data), Partitions((kind, 1) => [0.0, 0.95] for kind in (:vm, :td, :cs, :si)))
-    start.tightened, start.lower_bound = true, 0.0
+
     stop(state) = state.stage == :partition && throw(InterruptException())
-    solve_amp(data; start, gap = 0.0, alpha = 0.4, time_limit = 60.0, on_round = stop)
+    start = solve_local(data; workers = 1)
+    start.tightened = true
+    options = (; gap = 0.0, delta = 8.0, alpha = 0.4, time_limit = 60.0, workers = 1, on_round = stop)
+    solve_amp(data; start = solve_amp(data; start, options...), options...)
+    solve_amp(data; start, mip_optimizer = HiGHS.Optimizer, options...)
+    tighten_bounds(data; workers = 1)
+
+    # The helper's side and ours, without a process.
+    grid, requests, replies = Grid(data), IOBuffer(), IOBuffer()
+    whole = whole_cell(grid, limits(data))
+    for jobs in ([Probe(whole, Inf, 1, 1.0, 1.0e-3)], [Appraisal(whole, whole, 1.0)])
+        send(requests, (grid, 1, Inf, jobs))
+        precompile(ask, (Helper, Crew, typeof(jobs)))
+    end
+    serve(seekstart(requests), replies)
+    readuntil(seekstart(replies), GREETING)
+    foreach(_ -> receive(replies), 1:2)
+    precompile(serve, (Base.PipeEndpoint, Base.PipeEndpoint))
+
     ipopt = JuMP.optimizer_with_attributes(Ipopt.Optimizer, "print_level" => 0, "sb" => "yes")
     for type in (PM.ACPPowerModel, PM.DCPPowerModel)
         PM.solve_opf(data, type, ipopt; jump_model = watch_ipopt(JuMP.Model(), Clock()))

@@ -111,5 +111,6 @@ end
     @test_throws "active storage" PyAMP.solve_local(merge(PyAMP.small_network(), Dict("storage" => storage)))
     @test_throws "unknown relaxation" PyAMP.solve_relaxation(PyAMP.small_network(), "sdp")
     @test_throws "delta must" PyAMP.solve_amp(PyAMP.small_network(); delta = 1)
+    @test_throws "workers must" PyAMP.solve_amp(PyAMP.small_network(); workers = 0)
     @test_throws "time_limit must" PyAMP.solve_amp(PyAMP.small_network(); time_limit = -1)
 end

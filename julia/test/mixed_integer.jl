@@ -64,6 +64,9 @@ end
     @test bound.([MOI.OPTIMAL, MOI.TIME_LIMIT, MOI.NUMERICAL_ERROR, MOI.INFEASIBLE]) == [123, 123, -Inf, Inf]
     @test bound(MOI.NUMERICAL_ERROR, PyAMP.Clock(Inf, () -> error("stop"))) == 123
 
-    state = PyAMP.solve_amp(bundled("case5_pjm"); mip_optimizer = () -> scripted_solver(MOI.INFEASIBLE))
+    solvers = []
+    mip_optimizer() = last(push!(solvers, scripted_solver(MOI.INFEASIBLE)))
+    state = PyAMP.solve_amp(bundled("case5_pjm"); mip_optimizer, workers = 1)
+    @test MOI.get(solvers[end], MOI.NumberOfThreads()) == 1
     @test state.stage == :partition && 0.05 < PyAMP.relative_gap(state) < 0.07
 end

@@ -77,23 +77,9 @@ def check_engine(network: Network, options: Settings) -> None:
     """Refuse by name what the julia engine would pass over."""
     if options.engine != "julia":
         return
-    posed = pose(network, options.objective).network
-    gen, branch, dc = posed.gen, posed.branch, posed.dcline
-    without = "or conventions='powermodels' to leave that out"
-    for kind, ids, what, otherwise in (
-        ("gen", gen.id[gen.qcost.paid], "reactive costs", without),
-        ("gen", gen.id[gen.curved], "capability curves", without),
-        ("gen", gen.id[gen.q_per_p != 0], "constant power factors", without),
-        (
-            "branch",
-            branch.id[np.isfinite(branch.current_fr) | np.isfinite(branch.current_to)],
-            "current limits",
-            "or conventions='powermodels' to limit only the apparent power",
-        ),
-        ("dcline", dc.id[dc.fr == dc.to], "DC lines between merged buses", "or take it out of service"),
-    ):
-        if len(ids):
-            raise InputError(
-                f"{network.name}: {components(kind, ids)}: the julia engine does not model {what}; "
-                f"use the python engine, {otherwise}"
-            )
+    dc = pose(network, options.objective).network.dcline
+    if len(ids := dc.id[dc.fr == dc.to]):
+        raise InputError(
+            f"{network.name}: {components('dcline', ids)}: the julia engine does not model DC lines between "
+            "merged buses; use the python engine, or take it out of service"
+        )

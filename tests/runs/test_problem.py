@@ -89,10 +89,13 @@ def test_what_is_left_out_stands_in_the_status_line_and_the_json(tmp_path, name)
     assert result.to_dict()["left_out"] == [LEFT_OUT[name]]
 
 
-@pytest.mark.parametrize(("name", "words"), [*LEFT_OUT.items(), ("current", "current limits")])
-def test_the_julia_engine_refuses_by_name(tmp_path, name, words):
-    with pytest.raises(pyamp.InputError, match=f"julia engine does not model {words}"):
-        pyamp.solve(quirk(tmp_path, name), engine="julia")
+def test_the_julia_engine_refuses_by_name(tmp_path):
+    network = quirk(tmp_path, "backward DC line")
+    branch, dc = network.branch, network.dcline
+    branch.r[0] = branch.x[0] = 0
+    dc.fr[0], dc.to[0] = branch.fr[0], branch.to[0]
+    with pytest.raises(pyamp.InputError, match="julia engine does not model DC lines between merged buses"):
+        pyamp.solve(network, engine="julia")
 
 
 def test_an_option_of_reading_is_not_passed_over_for_a_network(tmp_path):

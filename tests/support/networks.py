@@ -26,9 +26,9 @@ def random_costs(rng, power, *, plain=False):
 
 
 def random_case(seed, buses=None, *, plain=False, coupled=False):
-    """A meshed network and a feasible point. Unless `plain`, it has every quirk that both engines model.
+    """A meshed network and a feasible point. Unless `plain`, it has every quirk that PowerModels has.
 
-    `coupled` adds what only the python engine does: see `with_couplings_and_currents`.
+    `coupled` adds the rest: see `with_couplings_and_currents`.
     """
     rng = np.random.default_rng(seed)
     n = buses or int(rng.integers(2, 9))

@@ -23,6 +23,7 @@ function to_python(state::State)
     return to_python(merge!(
         fields,
         Dict("box" => nested(state.box), "partitions" => nested(state.partitions)),
+        Dict("tree" => pybytes(collect(reinterpret(UInt8, state.tree)))), # too long for a list
     ))
 end
 

@@ -6,14 +6,17 @@ struct Cost
     lines::Vector{Tuple{Float64, Float64}}
 end
 
+const FREE = Cost(0, 0, 0, [])
+
 "A dent in a piecewise-linear cost of up to this share of its largest value is put down to rounded figures."
 const ROUNDING = 1.0e-5
 
-function Cost(kind, unit)
+"The cost that a unit has under PowerModels' keys, with `prefix` before each."
+function Cost(kind, unit, prefix = "")
     refuse(cause) = throw(InputError("$kind $(unit["index"]): $cause"))
-    haskey(unit, "cost") || return kind == "dcline" ? Cost(0, 0, 0, []) : refuse("it has no cost")
-    terms = Vector{Float64}(unit["cost"])
-    if unit["model"] == 1
+    haskey(unit, prefix * "cost") || return kind == "dcline" ? FREE : refuse("it has no cost")
+    terms = Vector{Float64}(unit[prefix * "cost"])
+    if unit[prefix * "model"] == 1
         p, cost = terms[1:2:end], terms[2:2:end]
         length(p) > 1 && all(>(0), diff(p)) || refuse("cost points must come by increasing power")
         slopes = diff(cost) ./ diff(p)
@@ -27,6 +30,8 @@ function Cost(kind, unit)
     return Cost(c2, c1, c0, [])
 end
 
+reactive_cost(gen) = haskey(gen, "q_cost") ? Cost("gen", gen, "q_") : FREE
+
 function (cost::Cost)(p::Real)
     piecewise = isempty(cost.lines) ? 0.0 : maximum(slope * p + level for (slope, level) in cost.lines)
     return (cost.c2 * p + cost.c1) * p + cost.c0 + piecewise
@@ -37,6 +42,7 @@ function dispatch_cost(data, solution)
     total = 0.0
     for (kind, power) in ("gen" => "pg", "dcline" => "pf"), (id, unit) in get(solution, kind, ())
         total += Cost(kind, data[kind][id])(unit[power])
+        kind == "gen" && (total += reactive_cost(data[kind][id])(unit["qg"]))
     end
     return total
 end
@@ -46,6 +52,7 @@ function objective_min_cost(pm::PM.AbstractPowerModel)
     total = zero(JuMP.QuadExpr)
     for (i, gen) in ref(pm, :gen)
         add_cost!(total, pm.model, Cost("gen", gen), var(pm, :pg, i))
+        haskey(gen, "q_cost") && add_cost!(total, pm.model, reactive_cost(gen), var(pm, :qg, i))
     end
     for arc in ref(pm, :arcs_from_dc)
         add_cost!(total, pm.model, Cost("dcline", ref(pm, :dcline, arc[1])), var(pm, :p_dc, arc))

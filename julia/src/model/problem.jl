@@ -1,4 +1,11 @@
-"PowerModels' `build_opf`, except that generators and DC lines may have infinite limits."
+"""
+PowerModels' `build_opf`, except that generators and DC lines may have infinite limits. It also takes what
+PowerModels has no keys for:
+
+- a generator's `q_model` and `q_cost`, which are paid on qg as `model` and `cost` are on pg;
+- its `q_floor` and `q_ceiling`, each the slope and the intercept of a line in pg, and its constant `q_per_p`;
+- a branch's `c_max_fr` and `c_max_to`, which limit the current at each end in place of `c_rating_a`.
+"""
 function build_acopf(pm::PM.AbstractPowerModel)
     PM.variable_bus_voltage(pm)
     PM.variable_branch_power(pm)
@@ -15,15 +22,51 @@ function build_acopf(pm::PM.AbstractPowerModel)
         PM.constraint_voltage_angle_difference(pm, i)
         PM.constraint_thermal_limit_from(pm, i)
         PM.constraint_thermal_limit_to(pm, i)
+        constraint_current_limits(pm, i)
     end
+    foreach(i -> constraint_reactive_rules(pm, i), ids(pm, :gen))
     foreach(i -> PM.constraint_dcline_power_losses(pm, i), ids(pm, :dcline))
     return
 end
 
-function variable_injections(pm::PM.AbstractPowerModel)
+function refuse_unmodelled(network)
     for kind in (:storage, :switch)
-        isempty(ref(pm, kind)) || throw(InputError("the network has an active $kind, which is not modelled"))
+        isempty(network[kind]) || throw(InputError("the network has an active $kind, which is not modelled"))
     end
+    return
+end
+
+"PowerModels only boxes the flows in by a `c_rating_a`. Here it is the limit that it stands for."
+current_limit(branch, side) = get(branch, "c_max_$side", get(branch, "c_rating_a", Inf))
+
+function constraint_current_limits(pm::PM.AbstractPowerModel, i::Int)
+    branch, n = ref(pm, :branch, i), PM.nw_id_default
+    fr, to = branch["f_bus"], branch["t_bus"]
+    at_fr, at_to = current_limit(branch, "fr"), current_limit(branch, "to")
+    isfinite(at_fr) && PM.constraint_current_limit_from(pm, n, (i, fr, to), at_fr)
+    isfinite(at_to) && PM.constraint_current_limit_to(pm, n, (i, to, fr), at_to)
+    return
+end
+
+"A generator's capability curve and power factor: each is a slope, and the limits of qg - slope × pg."
+function reactive_rules(gen)
+    rules = Tuple{Float64, Interval}[]
+    haskey(gen, "q_floor") && push!(rules, (gen["q_floor"][1], (gen["q_floor"][2], Inf)))
+    haskey(gen, "q_ceiling") && push!(rules, (gen["q_ceiling"][1], (-Inf, gen["q_ceiling"][2])))
+    get(gen, "q_per_p", 0) != 0 && push!(rules, (gen["q_per_p"], (0.0, 0.0)))
+    return rules
+end
+
+function constraint_reactive_rules(pm::PM.AbstractPowerModel, i::Int)
+    for (slope, (low, high)) in reactive_rules(ref(pm, :gen, i))
+        set = low == high ? MOI.EqualTo(low) : isfinite(low) ? MOI.GreaterThan(low) : MOI.LessThan(high)
+        @constraint(pm.model, var(pm, :qg, i) - slope * var(pm, :pg, i) in set)
+    end
+    return
+end
+
+function variable_injections(pm::PM.AbstractPowerModel)
+    refuse_unmodelled(ref(pm))
     PM.variable_gen_power(pm; bounded = false)
     PM.variable_dcline_power(pm; bounded = false)
     for (i, gen) in ref(pm, :gen)

@@ -13,10 +13,13 @@ end
 limit_time(model, clock::Clock) = isfinite(clock.deadline) && JuMP.set_time_limit_sec(model, remaining(clock))
 
 "Hands the whole model to an `optimizer` that takes integers and quadratic cones, such as Gurobi."
-function solve_directly(model, optimizer, clock::Clock; gap)
+function solve_directly(model, optimizer, clock::Clock; gap, threads = nothing)
     JuMP.set_optimizer(model, optimizer)
     JuMP.set_silent(model)
     JuMP.set_attribute(model, MOI.RelativeGapTolerance(), gap)
+    if threads !== nothing && MOI.supports(JuMP.backend(model), MOI.NumberOfThreads())
+        JuMP.set_attribute(model, MOI.NumberOfThreads(), threads)
+    end
     limit_time(model, clock)
     if MOI.supports(JuMP.backend(model), MOI.HeuristicCallback())
         # Gurobi.jl ends the search in good order when a callback throws this.
@@ -105,6 +108,7 @@ function solve_by_outer_approximation(model, clock::Clock; tolerance, target, me
     JuMP.relax_integrality(model)
     cost = lift_squares!(model)
     program = convex_program(model, clock)
+    stopped(clock) && return (; bound = -Inf, x = nothing)
     names = JuMP.name.(program.variables)
     root = minimize(program, cost, clock)
     if isempty(binaries) || isinf(root.bound) || stopped(clock)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
+import math
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pyamp.engines.contract import Event, Job, Tracker
+from pyamp.engines.contract import BoundKind, Event, Job, Tracker
 from pyamp.engines.julia import layout, session
-from pyamp.errors import TimeUp, UnavailableError
-from pyamp.formats import to_powermodels
+from pyamp.errors import TimeUp
 from pyamp.formats.powermodels import solution
-from pyamp.grid.network import Network
+from pyamp.grid.network import Floats, Network
 from pyamp.options import RELAXATIONS, Settings, choose_for_engine
+from pyamp.workers.local import available_cores
 
 _FUNCTIONS = {
     "local": "solve_local",
@@ -23,10 +24,16 @@ _FUNCTIONS = {
     "solve": "solve_amp",
 }
 
+_TREE = "tree_1"
+"""Where a log keeps the tree, in the layout of `numbers_of` in tree.jl. A new layout gets a new number."""
+
+_SAME_COST = 1e-12
+"""Julia and NumPy add up the cost of one dispatch to within this."""
+
 
 def run(job: Job, tracker: Tracker) -> None:
     network = job.network
-    arguments: list[Any] = [to_powermodels(network)]
+    arguments: list[Any] = [layout.write_network(network, tracker.first_start)]
     if job.task == "relax":
         arguments.append(choose_for_engine("relaxation", job.relaxation, "julia", RELAXATIONS))
     session.main()
@@ -35,7 +42,8 @@ def run(job: Job, tracker: Tracker) -> None:
     def report(state: dict[str, Any]) -> None:
         if state["solution"] is not None:
             tracker.offer_dispatch(layout.read_dispatch(network, state["solution"]))
-        tracker.offer_bound(state["lower_bound"], "solver", cutoff=state["upper_bound"])
+        kind: BoundKind = "certified" if state["certified"] else "solver"
+        tracker.offer_bound(state["lower_bound"], kind, cutoff=state["upper_bound"])
         if state["stage"] in ("local", "relax"):
             tracker.emit(state["stage"])
             return
@@ -43,7 +51,7 @@ def run(job: Job, tracker: Tracker) -> None:
             state["stage"],
             box=layout.read_box(network, state["box"]),
             partitions=layout.read_partitions(network, state["partitions"]),
-            search={"tightened": np.array([float(state["tightened"])])},
+            search=_search(state),
         )
 
     status = session.call(
@@ -51,6 +59,7 @@ def run(job: Job, tracker: Tracker) -> None:
         _FUNCTIONS[job.task],
         *arguments,
         gap=job.options.gap,
+        workers=job.options.workers or available_cores(),
         start=_start(network, tracker.state),
         report=report,
         poll=session.poll,
@@ -64,26 +73,41 @@ def run(job: Job, tracker: Tracker) -> None:
 
 
 def _amp_options(options: Settings) -> dict[str, Any]:
-    mip_optimizer = None
-    if options.mip_solver == "gurobi":
-        mip_optimizer = session.gurobi()
-    elif options.mip_solver is None:
-        with contextlib.suppress(UnavailableError):
-            mip_optimizer = session.gurobi()
+    optimizers = {None: lambda: None, "gurobi": session.gurobi, "highs": _highs}
     return {
         "delta": options.delta,
         "alpha": options.alpha,
         "partition_angles": options.partition_angles,
-        "mip_optimizer": mip_optimizer,
+        "mip_optimizer": optimizers[options.mip_solver](),
+    }
+
+
+def _highs() -> Any:
+    return session.package("HiGHS").Optimizer
+
+
+def _search(state: dict[str, Any]) -> dict[str, Floats]:
+    """What a log must keep to resume, besides the box and the partitions."""
+    return {
+        "tightened": np.array([float(state["tightened"])]),
+        "cutoff": np.array([state["upper_bound"]]),
+        _TREE: np.frombuffer(state["tree"]),
     }
 
 
 def _start(network: Network, event: Event) -> dict[str, Any]:
+    """Julia's `State` at the end of `event`."""
+    # If the check refused Julia's dispatch, the box and the tree lack points that are cheaper than ours.
+    cutoff = float(np.min(event.search.get("cutoff", math.inf)))
+    if cutoff < event.upper_bound and not math.isclose(cutoff, event.upper_bound, rel_tol=_SAME_COST):
+        event = replace(event, stage="local", box=None, partitions={}, search={})
     return {
         "lower_bound": event.lower_bound,
         "upper_bound": event.upper_bound,
+        "certified": event.bound_kind != "solver",
         "solution": event.dispatch and solution.solution(network, event.dispatch),
         "box": layout.write_box(network, event.box) if event.box else {},
         "partitions": layout.write_partitions(network, event.partitions),
-        "tightened": bool(np.any(event.search.get("tightened", False))),
+        "tightened": bool(np.any(event.search.get("tightened", False))) or event.stage == "partition",
+        "tree": np.ravel(event.search.get(_TREE, ())).tolist(),
     }

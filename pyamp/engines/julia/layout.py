@@ -1,4 +1,4 @@
-"""Dispatches, boxes and partitions under the file's ids, as the Julia engine and cross-checks have them.
+"""Networks, dispatches, boxes and partitions under the file's ids, as the Julia engine has them.
 
 A box or partitions look like {"vm": {"3": [0.9, 1.1]}, "td": {"7": [-0.5, 0.5]}}. A bus pair goes by the
 lowest id of its branches.
@@ -13,11 +13,44 @@ from typing import Any
 import numpy as np
 
 from pyamp.engines.contract import Partitions
+from pyamp.formats import to_powermodels
+from pyamp.formats.checks.costs import cost_rows
+from pyamp.formats.schema import PIECEWISE
 from pyamp.grid.box import Box
 from pyamp.grid.network import Floats, Ints, Network
 from pyamp.grid.physics import Dispatch
 
 Nested = dict[str, dict[str, list[float]]]
+
+
+def write_network(network: Network, start: Dispatch | None = None) -> dict[str, Any]:
+    """PowerModels data, and what PowerModels has no keys for under those of `build_acopf` in problem.jl."""
+    data, gen, branch = to_powermodels(network, start), network.gen, network.branch
+
+    reactive_costs, is_paid = cost_rows("gen", gen.id, gen.qcost).tolist(), gen.qcost.paid
+    for k, key in enumerate(gen.id.tolist()):
+        unit = data["gen"][str(key)]
+        if is_paid[k]:
+            model, _, _, count, *terms = reactive_costs[k]
+            unit |= {"q_model": int(model), "q_cost": terms[: int(count) * (2 if model == PIECEWISE else 1)]}
+        if np.isfinite(gen.floor[k]):
+            unit["q_floor"] = [float(gen.floor_slope[k]), float(gen.floor[k])]
+        if np.isfinite(gen.ceiling[k]):
+            unit["q_ceiling"] = [float(gen.ceiling_slope[k]), float(gen.ceiling[k])]
+        unit["q_per_p"] = float(gen.q_per_p[k])
+
+    for row in data["branch"].values():
+        row.pop(
+            "c_rating_a", None
+        )  # the lesser of the two ends' limits, which PowerModels would hold both to
+    is_turned = network.pairs.sign < 0  # by `to_powermodels`
+    for name, limits in (
+        ("c_max_fr", np.where(is_turned, branch.current_to, branch.current_fr)),
+        ("c_max_to", np.where(is_turned, branch.current_fr, branch.current_to)),
+    ):
+        for k in np.flatnonzero(np.isfinite(limits)).tolist():
+            data["branch"][str(branch.id[k])][name] = float(limits[k])
+    return data
 
 
 def labels(network: Network, kind: str) -> list[str]:

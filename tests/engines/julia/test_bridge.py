@@ -11,6 +11,9 @@ from pyamp.engines.julia import layout, session
 from pyamp.formats.powermodels import solution
 from pyamp.grid.box import Box
 
+TREE = [0.0, 0.0, 17000.0, 3.0, 1.05]
+"""No nodes, and the whole box as the one leaf."""
+
 
 @pytest.fixture(scope="module")
 def solved():
@@ -30,6 +33,8 @@ def scripted(monkeypatch, solved):
             "box": layout.write_box(solved.network, Box.of(solved.network)),
             "partitions": {"sn": {"6": [-0.5, 0.0, 0.5]}},
             "tightened": True,
+            "certified": False,
+            "tree": np.array(TREE).tobytes(),
         }
         calls = []
 
@@ -102,6 +107,25 @@ def test_a_log_takes_julia_back_to_where_it_was(scripted, tmp_path):
     assert second["start"]["partitions"] == {"sn": {"6": [-0.5, 0.0, 0.5]}}
     assert (second["start"]["lower_bound"], second["start"]["tightened"], second["delta"]) == (17000, True, 6)
     assert 0 < second["time_limit"] <= 100
+    assert (first["start"]["tree"], second["start"]["tree"], second["start"]["certified"]) == (
+        [],
+        TREE,
+        False,
+    )
+
+
+def test_a_box_that_a_refused_dispatch_has_shaped_is_not_resumed_from(scripted, solved):
+    wrong = solution.solution(solved.network, replace(solved.dispatch, pg=0.9 * solved.dispatch.pg))
+    calls = scripted(solution=wrong, upper_bound=16000.0, lower_bound=15000.0)
+    pyamp.solve(resume=pyamp.solve("case5_pjm", engine="julia"))
+    start = calls[-1]["start"]
+    assert (start["box"], start["tree"], start["tightened"], start["lower_bound"]) == ({}, [], False, 15000)
+
+
+def test_the_kind_of_bound_and_the_workers_cross_the_bridge(scripted):
+    calls = scripted(certified=True)
+    assert pyamp.solve("case5_pjm", engine="julia", workers=3).bound_kind == "certified"
+    assert calls[0]["workers"] == 3
 
 
 def test_gurobi_is_only_missed_when_asked_for(scripted):

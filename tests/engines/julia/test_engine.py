@@ -3,11 +3,13 @@
 import json
 import math
 import os
+import shutil
 import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +18,7 @@ import pyamp
 from pyamp.engines.julia import session
 from pyamp.formats import to_powermodels
 from pyamp.grid import physics
+from support.quirks import MATPOWER_SAYS, quirk
 
 pytestmark = pytest.mark.usefixtures("julia")
 
@@ -23,7 +26,7 @@ pytestmark = pytest.mark.usefixtures("julia")
 def test_solve_closes_a_case_and_logs_it(tmp_path, capfd):
     result = pyamp.solve("case3_lmbd", engine="julia", log=tmp_path / "run.h5")
     assert result.status == "optimal" and result.upper_bound == pytest.approx(5812.64, abs=0.01)
-    assert physics.is_feasible(result.network, result.dispatch)
+    assert physics.is_feasible(result.network, result.dispatch) and result.bound_kind == "certified"
     assert list(result.history["stage"].unique()) == ["local", "relax", "tighten"]
     saved = pyamp.load_run(tmp_path / "run.h5")
     assert saved.bounds.equals(result.bounds) and saved.lower_bound == result.lower_bound
@@ -37,6 +40,50 @@ def test_partitioning_resumes_from_a_finished_tightening():
     result = pyamp.solve(resume=tightened, gap=0.04, delta=6, alpha=0.6)
     assert set(result.history["stage"][len(tightened.history) :]) == {"partition"}
     assert result.gap < tightened.gap and len(result.state.partitions) == int(0.6 * 17)
+
+
+def test_a_named_solver_gets_the_literal_mip():
+    result = pyamp.solve("case5_pjm", engine="julia", gap=0.04, alpha=0.6, mip_solver="highs", workers=1)
+    assert (result.status, result.bound_kind) == ("optimal", "solver")
+    assert not len(result.state.search["tree_1"])
+
+
+@pytest.mark.parametrize("name", ["released.h5", "tree_1.h5"])
+def test_a_stored_run_goes_on(tmp_path, name):
+    """Both are case5_pjm, stopped while partitioning: by the first release, and with a tree of layout 1."""
+    log = shutil.copy(Path(__file__).with_name(name), tmp_path)
+    earlier = pyamp.load_run(log)
+    result = pyamp.solve(resume=log, gap=0.005, workers=1)
+    assert earlier.gap > 0.005 and (result.status, result.bound_kind) == ("optimal", "certified")
+    assert set(result.history["stage"][len(earlier.history) :]) == {"partition"}
+    stored = earlier.state.search.get("tree_1", np.zeros(1))
+    nodes = slice(1, 1 + 4 * int(stored[0]))
+    assert result.state.search["tree_1"][nodes].tolist() == stored[nodes].tolist()
+
+
+@pytest.mark.parametrize("name", MATPOWER_SAYS)
+def test_the_optimum_and_the_prices_are_matpowers(tmp_path, name):
+    cost, *prices = MATPOWER_SAYS[name]
+    result = pyamp.solve(quirk(tmp_path, name), engine="julia", gap=1e-3, workers=1)
+    assert (result.status, result.left_out) == ("optimal", ())
+    assert result.upper_bound == pytest.approx(cost, rel=1e-7)
+    assert result.buses.loc[3, ["price", "price_q"]].tolist() == pytest.approx(prices, abs=1e-4)
+
+
+def test_the_least_losses_are_those_of_the_python_engine():
+    ours, theirs = (
+        pyamp.solve("case3_lmbd", engine=engine, objective="losses", gap=1e-3, workers=1)
+        for engine in ("julia", "python")
+    )
+    assert ours.status == "optimal" and ours.lower_bound <= theirs.upper_bound
+    assert ours.upper_bound == pytest.approx(theirs.upper_bound, rel=1e-5)
+
+
+def test_the_local_solve_begins_at_the_start():
+    best = pyamp.solve("case4_trap", workers=1)
+    assert pyamp.solve_local("case4_trap", engine="julia").upper_bound > 1.1 * best.upper_bound
+    started = pyamp.solve_local("case4_trap", engine="julia", start=best)
+    assert started.upper_bound == pytest.approx(best.upper_bound, rel=1e-6)
 
 
 def unbounded(data):
@@ -97,11 +144,12 @@ def fixed_ranges(data):
 
 
 @pytest.mark.parametrize(
-    "quirk", [unbounded, reversed_transformer, second_island, dc_line, negative_costs, no_costs, fixed_ranges]
+    "change",
+    [unbounded, reversed_transformer, second_island, dc_line, negative_costs, no_costs, fixed_ranges],
 )
-def test_both_engines_agree_on_a_quirk(quirk):
+def test_both_engines_agree_on_a_quirk(change):
     data = to_powermodels(pyamp.read_case("case3_lmbd"))
-    quirk(data)
+    change(data)
     frame = pyamp.crosscheck(data)
     assert frame["agrees"].all() and "partition" in set(frame["stage"]), frame.to_string()
     result = pyamp.tighten_bounds(data, engine="julia")
@@ -115,14 +163,14 @@ def test_an_infeasible_network_is_proved_so():
 
 
 def test_the_time_limit_keeps_the_bounds_so_far():
-    result = pyamp.solve("case30_ieee", engine="julia", gap=0, time_limit=4)
+    result = pyamp.solve("case30_ieee", engine="julia", gap=0, time_limit=0.5)
     assert result.status == "time_limit" and result.lower_bound <= result.upper_bound
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize(("stage", "number"), [("tighten", signal.SIGINT), ("partition", signal.SIGTERM)])
 def test_a_signal_returns_the_bounds_so_far(stage, number):
-    words = ["solve", "case5_pjm", "--engine", "julia", "--json", "--progress"]
+    words = ["solve", "case5_pjm", "--engine", "julia", "--json", "--progress", "--gap", "0"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-m", "pyamp", *words], **pipes) as process:
         try:

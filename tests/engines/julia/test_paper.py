@@ -37,13 +37,13 @@ def test_costs_and_root_gaps(published, table, relaxation, count):
         ("case4_gs__sad", 1e-4),
         ("case14_ieee__api", 1e-4),
         ("case30_ieee", 1e-4),
-        ("case5_pjm", 1e-2),
+        ("case5_pjm", 1e-4),
+        ("case24_ieee_rts__api", 1e-4),
+        ("case9_bgm__nco", 0.1012),
     ],
 )
 def test_solve_reaches_the_gap(shared_data, name, gap):
-    result = pyamp.solve(
-        shared_data / "nesta" / f"nesta_{name}.m", engine="julia", gap=gap, delta=6, mip_solver="highs"
-    )
+    result = pyamp.solve(shared_data / "nesta" / f"nesta_{name}.m", engine="julia", gap=gap, delta=6)
     print(result)
     assert result.status == "optimal"
 
