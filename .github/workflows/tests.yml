@@ -26,6 +26,10 @@ jobs:
   both-engines:
     runs-on: ubuntu-latest
     timeout-minutes: 90
+    strategy:
+      fail-fast: false
+      matrix:
+        julia: ["1.10", "1"]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -33,12 +37,13 @@ jobs:
           python-version: "3.11"
       - uses: julia-actions/setup-julia@v2
         with:
-          version: "1.10"
+          version: ${{ matrix.julia }}
       - run: pip install -e ".[test]"
-      - run: ruff check . && ruff format --check . && mypy
+      - run: ruff check . && ruff format --check . && lint-imports && mypy
       - run: pyamp julia install
       - name: Fail here if the tests would skip for want of Julia
         run: pyamp julia status
         env:
           PYTHON_JULIAPKG_OFFLINE: "yes"
-      - run: pytest
+      - name: The tests, with the examples of docs/powermodels.md
+        run: pytest

@@ -1,4 +1,4 @@
-"""The commands `julia install`, `julia status` and `crosscheck`."""
+"""The commands `julia install`, `julia add`, `julia status` and `crosscheck`."""
 
 from __future__ import annotations
 
@@ -33,6 +33,9 @@ def register(commands: Commands) -> None:
     julia = commands.add_parser("julia", help="install the julia engine, or say what is installed")
     actions = julia.add_subparsers(title="commands", metavar="COMMAND", required=True)
     actions.add_parser("install", help="install Julia and compile the engine now").set_defaults(run=_install)
+    add = actions.add_parser("add", help="add Julia packages, such as a solver")
+    add.add_argument("names", metavar="NAME", nargs="+", help="a registered package, such as Gurobi")
+    add.set_defaults(run=_add)
     status = actions.add_parser("status", help="say what was found, installing nothing; 3 if not ready")
     add_json_flag(status)
     status.set_defaults(run=_status)
@@ -43,6 +46,14 @@ def _install(_: argparse.Namespace) -> int:
 
     session.main()
     print("The julia engine is ready:", ", ".join(map(" ".join, sorted(session.versions().items()))))
+    return 0
+
+
+def _add(args: argparse.Namespace) -> int:
+    from pyamp.engines.julia import installation
+
+    installation.add(args.names)
+    print("Added", ", ".join(args.names))
     return 0
 
 

@@ -12,14 +12,17 @@ import sys
 import threading
 import tomllib
 import urllib.request
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from pyamp.errors import UnavailableError
+from pyamp.errors import InputError, UnavailableError
 
 PROBE_SECONDS = 5.0
+
+_ADD = "import Pkg; Pkg.add(ARGS)"
 
 _REMEDY = (
     "Run `pyamp julia install` with a network, or name a Julia and a prepared project in "
@@ -81,8 +84,14 @@ def find() -> Installation:
     problem = None
     if not version:
         problem = f"no Julia {_requirements()['julia']} was found"
+    elif unfit := _unfit({"Julia": str(version)}, {"Julia": _requirements()["julia"]}):
+        problem = f"{executable} is {unfit}"
     elif missing:
         problem = f"the Julia project {project} lacks {', '.join(missing)}"
+    elif unfit := _unfit(
+        installed, {name: spec["version"] for name, spec in _requirements()["packages"].items()}
+    ):
+        problem = f"the Julia project {project} has {unfit}"
     elif managed and not resolved:
         problem = f"the Julia project {project} is not up to date"
     elif packages["PythonCall"] != (juliacall := metadata.version("juliacall")):
@@ -90,6 +99,17 @@ def find() -> Installation:
             f"juliacall {juliacall} needs the same PythonCall, but {project} has {packages['PythonCall']}"
         )
     return Installation(executable, str(version) if version else None, project, packages, managed, problem)
+
+
+def _unfit(found: dict[str, str], wanted: dict[str, str]) -> str:
+    """The versions that lie outside their ranges, in words."""
+    from juliapkg.compat import Compat, Version
+
+    return "; ".join(
+        f"{name} {found[name]}, but pyamp needs {Compat.parse(versions)}"
+        for name, versions in wanted.items()
+        if not (Version.is_valid(found[name]) and Version.parse(found[name]) in Compat.parse(versions))
+    )
 
 
 def _search() -> str | None:
@@ -135,6 +155,34 @@ def ensure() -> None:
         raise UnavailableError(f"Julia could not install its packages (see above). {_REMEDY}") from None
     except Exception as error:
         raise UnavailableError(f"Julia could not be installed: {error}. {_REMEDY}") from None
+
+
+def add(names: Sequence[str]) -> None:
+    """Add registered packages to the Julia project, so that they stay when juliapkg rebuilds it."""
+    names = [name.removesuffix(".jl") for name in names]
+    for name in names:
+        if not name.isidentifier():
+            raise InputError(f"{name!r} is not the name of a Julia package")
+    found = find()
+
+    import juliapkg
+    from juliapkg.state import STATE
+
+    if STATE["offline"]:
+        raise UnavailableError(f"{', '.join(names)} cannot be added while PYTHON_JULIAPKG_OFFLINE is set")
+    if found.managed:
+        ensure()
+        found = find()
+    # Pkg looks the names up. juliapkg could only if a registry were there already.
+    command = [str(found.executable), f"--project={found.project}", "--startup-file=no", "-e", _ADD, *names]
+    if subprocess.run(command, env=os.environ | {"JULIA_PYTHONCALL_EXE": sys.executable}).returncode:
+        raise UnavailableError(f"Julia could not add {', '.join(names)} (see above)")
+    if found.managed:
+        projects = (Path(found.project, name) for name in ("JuliaProject.toml", "Project.toml"))
+        uuids = tomllib.loads(next(filter(Path.is_file, projects)).read_text("utf-8"))["deps"]
+        for name in names:
+            juliapkg.add(name, uuids[name])
+        ensure()
 
 
 def announce(message: str) -> None:

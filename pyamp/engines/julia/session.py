@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
+import os
 import sys
 import textwrap
 import threading
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from pyamp.engines.julia import installation
-from pyamp.errors import BoundError, InputError, PyampError, SolverError, UnavailableError
+from pyamp.errors import BoundError, InputError, OptionError, PyampError, SolverError, UnavailableError
 from pyamp.resources import shipped
 
-_ERRORS: dict[str, type[PyampError]] = {"InputError": InputError, "BoundError": BoundError}
+FAILED = "Julia failed"
+_ERRORS = {kind.__name__: kind for kind in (InputError, OptionError, BoundError)}
+_SPAWN = 'multiprocessing.get_context("spawn")'
 
 
 @dataclass(frozen=True)
@@ -27,10 +32,21 @@ class _Session:
 
 _session: _Session | None = None
 _starting = threading.Lock()
+_forked = False
+"""Whether this process was forked from one in which Julia ran. To call that Julia would crash it."""
+
+
+def _note_fork() -> None:
+    global _forked
+    _forked = "juliacall" in sys.modules
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
 
 
 def main() -> Any:
-    """Julia's `Main`, with PyAMP, PowerModels, JuMP, Ipopt and HiGHS imported."""
+    """Julia's `Main`, with PyAMP, PowerModels, JuMP, Ipopt, HiGHS and Clarabel imported."""
     return _live().main
 
 
@@ -46,18 +62,39 @@ def call(name: str, /, *arguments: Any, **keywords: Any) -> Any:
         return glue.call(name, *_opaque(arguments, keywords))
 
 
+def call_by_name(name: str, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> Any:
+    """Call a function of PowerModels, whose solves Ctrl-C can then end."""
+    return call("call_by_name", name, tuple(arguments), keywords, poll=poll, detach=_detach)
+
+
+def is_julia(value: Any) -> bool:
+    """Whether `value` is a live Julia object. Starts no Julia."""
+    return isinstance(value, getattr(sys.modules.get("juliacall"), "ValueBase", ()))
+
+
 def poll() -> None:
     """Julia calls this as it works: to run any Python code is to let Ctrl-C raise `KeyboardInterrupt`."""
+
+
+def _detach(address: int, pointer: int) -> int:
+    """Call the C function `int f(void *)` on another thread, so that this one can take Ctrl-C."""
+    function, status = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)(address), []
+    thread = threading.Thread(target=lambda: status.append(function(pointer)), daemon=True)
+    thread.start()
+    try:
+        thread.join()
+    except KeyboardInterrupt:
+        message = "HiGHS cannot stop a QP: it runs on in the background, until it or this process ends"
+        warnings.warn(message, stacklevel=1)
+        raise
+    return int(status[0])
 
 
 def package(name: str) -> Any:
     """An installed Julia package, such as a solver."""
     julia = main()
     if not name.isidentifier() or julia.Base.identify_package(name) is None:
-        raise UnavailableError(
-            f"the Julia package {name} is not installed; add it with "
-            f'`python -m juliapkg add {name}`, or with Pkg.add("{name}") in a project of your own'
-        )
+        raise UnavailableError(f"the Julia package {name} is not installed; run `pyamp julia add {name}`")
     with _translated(_live().glue, UnavailableError, f"the Julia package {name} cannot be loaded"):
         return julia.seval(f"import {name}; {name}")
 
@@ -79,9 +116,7 @@ def _opaque(*values: Any) -> list[Any]:
 
 
 @contextlib.contextmanager
-def _translated(
-    glue: Any, kind: type[PyampError] = SolverError, lead: str = "Julia failed"
-) -> Iterator[None]:
+def _translated(glue: Any, kind: type[PyampError] = SolverError, lead: str = FAILED) -> Iterator[None]:
     from juliacall import JuliaError
 
     try:
@@ -94,10 +129,16 @@ def _translated(
 
 def _live() -> _Session:
     global _session
+    if _forked:
+        raise UnavailableError(
+            f"Julia cannot be used in a process forked from one that had started it; use {_SPAWN}"
+        )
     with _starting:
         _session = _session or _start()
     if threading.current_thread() is not _session.thread:
-        raise UnavailableError("Julia can only be called from the thread that started it; use processes")
+        raise UnavailableError(
+            f"Julia can only be called from the thread that started it; use processes from {_SPAWN}"
+        )
     return _session
 
 
@@ -113,7 +154,8 @@ def _start() -> _Session:
         if not Main.seval('Base.isprecompiled(Base.identify_package("PyAMP"))'):
             installation.announce("compiling the Julia engine. This is done once and takes a few minutes")
         glue = Main.seval(
-            "import HiGHS, Ipopt, JuMP, PowerModels, PyAMP; Base.get_extension(PyAMP, :PyAMPPythonCallExt)"
+            "import Clarabel, HiGHS, Ipopt, JuMP, PowerModels, PyAMP;"
+            "Base.get_extension(PyAMP, :PyAMPPythonCallExt)"
         )
         glue.set_log_level(None)
     except Exception as error:  # juliacall reports a failed start as a plain Exception

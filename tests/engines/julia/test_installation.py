@@ -46,20 +46,28 @@ def command(tmp_path, port):
     return run
 
 
-def fake_julia(folder):
+def fake_julia(folder, version="1.10.8", otherwise="exit 1"):
     """Tells its version, and fails at all else."""
     path = folder / "julia"
-    path.write_text('#!/bin/sh\n[ "$1" = --version ] && echo julia version 1.10.8\n')
+    path.write_text(f'#!/bin/sh\n[ "$1" = --version ] && echo julia version {version} && exit\n{otherwise}\n')
     path.chmod(0o755)
     return str(path)
 
 
-def prepared_project(folder, without=(), pythoncall=None):
-    versions = dict.fromkeys(installation._requirements()["packages"], "1.2.3")
-    versions["PythonCall"] = pythoncall or metadata.version("juliacall")
+def prepared_project(folder, without=(), **others):
+    wanted = installation._requirements()["packages"]
+    versions = {name: ".".join([*wanted[name]["version"].split("."), "9"][:3]) for name in wanted}
+    versions |= {"PythonCall": metadata.version("juliacall")} | others
     entries = [f'[[deps.{name}]]\nversion = "{versions[name]}"\n' for name in versions if name not in without]
     (folder / "Manifest.toml").write_text("\n".join(entries))
     return str(folder)
+
+
+def prepared(folder, julia="1.10.8", otherwise="exit 1", **packages):
+    return {
+        "PYTHON_JULIACALL_EXE": fake_julia(folder, julia, otherwise),
+        "PYTHON_JULIACALL_PROJECT": prepared_project(folder, **packages),
+    }
 
 
 @pytest.mark.parametrize("silent", [False, True])
@@ -102,26 +110,70 @@ def test_status_finds_a_prepared_project(command, tmp_path, family, without):
     }
     done = command("julia", "status", "--json", **variables)
     found = json.loads(done.stdout)
-    assert (found["version"], found["packages"]["Ipopt"], found["ready"]) == ("1.10.8", "1.2.3", not without)
+    assert (found["version"], found["packages"]["Ipopt"], found["ready"]) == ("1.10.8", "1.15.9", not without)
     assert done.returncode == (3 if without else 0)
     assert not without or found["problem"].endswith("lacks JuMP")
 
 
+@pytest.mark.parametrize(
+    ("versions", "problem"),
+    [
+        ({"julia": "1.12.1"}, None),
+        ({"JuMP": "1.40.0+1"}, None),
+        ({"julia": "1.9.4"}, "is Julia 1.9.4, but pyamp needs ^1.10.3"),
+        ({"PowerModels": "0.19.9"}, "has PowerModels 0.19.9, but pyamp needs ^0.21.6"),
+        ({"PowerModels": "0.22.0"}, "has PowerModels 0.22.0, but pyamp needs ^0.21.6"),
+    ],
+)
+def test_status_holds_each_version_to_its_range(command, tmp_path, versions, problem):
+    done = command("julia", "status", **prepared(tmp_path, **versions))
+    assert done.returncode == (3 if problem else 0)
+    assert done.stdout.splitlines()[-1].endswith(problem or "ready")
+
+
+def test_adding_to_a_prepared_project_asks_its_julia(command, tmp_path):
+    variables = prepared(tmp_path, otherwise=f'echo "$@" > {tmp_path}/asked', without=("Clarabel",))
+    done = command("julia", "add", "Clarabel", "Gurobi.jl", **variables)
+    asked = (tmp_path / "asked").read_text()
+    assert done.returncode == 0
+    assert asked.startswith(f"--project={tmp_path} ") and asked.endswith("Pkg.add(ARGS) Clarabel Gurobi\n")
+
+
+def test_an_added_package_outlasts_juliapkgs_rebuilding(command, tmp_path):
+    uuid, project = "12345678-1234-1234-1234-123456789abc", tmp_path / "env"
+    prepared_project(tmp_path)
+    script = f"""case "$*" in
+*libjulia*) printf 'lib\\0bin' ;;
+*ARGS*) printf '[deps]\\nMine = "{uuid}"\\n' > {project}/Project.toml ;;
+*) echo "$@" > {tmp_path}/resolved; /bin/cp {tmp_path}/Manifest.toml {project} ;;
+esac"""
+    julia = fake_julia(tmp_path, otherwise=script)
+    done = command("julia", "add", "Mine", PYTHON_JULIAPKG_EXE=julia)
+    assert done.returncode == 0, done.stderr
+    assert f'name="Mine", uuid="{uuid}"' in (tmp_path / "resolved").read_text()
+    assert command("julia", "status", PYTHON_JULIAPKG_EXE=julia).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "offline", "code", "cause"),
+    [
+        ("Gurobi", "yes", 3, "cannot be added while PYTHON_JULIAPKG_OFFLINE is set"),
+        ("Nosuch", "no", 3, "Julia could not add Nosuch"),
+        ("a b", "no", 2, "is not the name of a Julia package"),
+    ],
+)
+def test_what_cannot_be_added_is_explained(command, tmp_path, name, offline, code, cause):
+    done = command("julia", "add", name, PYTHON_JULIAPKG_OFFLINE=offline, **prepared(tmp_path))
+    assert done.returncode == code and cause in done.stderr
+
+
 def test_a_pythoncall_of_another_release_is_named(command, tmp_path):
-    variables = {
-        "PYTHON_JULIACALL_EXE": fake_julia(tmp_path),
-        "PYTHON_JULIACALL_PROJECT": prepared_project(tmp_path, pythoncall="0.9.1"),
-    }
-    done = command("julia", "install", **variables)
+    done = command("julia", "install", **prepared(tmp_path, PythonCall="0.9.1"))
     assert done.returncode == 3 and "needs the same PythonCall" in done.stderr and "0.9.1" in done.stderr
 
 
 def test_a_julia_that_does_not_start_is_exit_code_3(command, tmp_path):
-    variables = {
-        "PYTHON_JULIACALL_EXE": fake_julia(tmp_path),
-        "PYTHON_JULIACALL_PROJECT": prepared_project(tmp_path),
-    }
-    done = command("julia", "install", **variables)
+    done = command("julia", "install", **prepared(tmp_path))
     assert done.returncode == 3 and done.stderr.startswith("pyamp: error: Julia could not be started")
 
 
