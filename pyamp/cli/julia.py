@@ -27,6 +27,9 @@ def register(commands: Commands) -> None:
     check.add_argument(
         "--against", choices=("julia", "python"), default="julia", help="the reference (default: julia)"
     )
+    check.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="leave out the stages that do not end by then"
+    )
     add_json_flag(check)
     check.set_defaults(run=_crosscheck)
 
@@ -81,20 +84,27 @@ def _crosscheck(args: argparse.Namespace) -> int:
         answers = json.loads(Path(args.answers).read_bytes()) if args.answers else None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{args.answers}: it is not JSON: {error}") from None
-    frame = crosscheck(args.case, answers, against=args.against)
-    agrees, notices = bool(frame["agrees"].all()), frame.attrs["notices"]
+    frame = crosscheck(args.case, answers, against=args.against, time_limit=args.time_limit)
+    agrees, notices = bool(len(frame) and frame["agrees"].all()), frame.attrs["notices"]
     if args.json:
         rows = [
             {name: number(value) if isinstance(value, float) else value for name, value in row.items()}
             for row in frame.to_dict("records")
         ]
-        print_json({"agrees": agrees, "notices": notices, "checks": rows})
+        print_json(
+            {"agrees": agrees, "finished": frame.attrs["finished"], "notices": notices, "checks": rows}
+        )
     else:
         figures = dict.fromkeys(("value", "reference"), "{:.9g}".format)
         margins = dict.fromkeys(("difference", "tolerance"), "{:.1e}".format)
-        print(frame.to_string(index=False, formatters={**figures, **margins}))
+        if len(frame):
+            print(frame.to_string(index=False, formatters={**figures, **margins}))
         for notice in notices:
             print(f"notice: {notice}")
         failed = ", ".join(frame.loc[~frame["agrees"], "stage"].unique())
-        print(f"all {len(frame)} checks agree" if agrees else f"MISMATCH in: {failed}")
+        if agrees:
+            unfinished = "" if frame.attrs["finished"] else ", but the cross-check is unfinished"
+            print(f"all {len(frame)} checks agree{unfinished}")
+        else:
+            print(f"MISMATCH in: {failed}" if failed else "nothing was compared")
     return 0 if agrees else 1

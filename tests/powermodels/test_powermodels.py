@@ -131,9 +131,9 @@ def test_ctrl_c_leaves_a_highs_qp_behind_and_the_model_usable(monkeypatch):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_worker_is_told_what_to_do():
-    with multiprocessing.get_context("fork").Pool(1) as pool:
-        with pytest.raises(pyamp.UnavailableError, match="forked.*spawn"):
-            pool.apply_async(pm.solve_ac_opf, ["case3_lmbd"]).get(timeout=120)
+    refused = pytest.raises(pyamp.UnavailableError, match=r"forked.*spawn")
+    with multiprocessing.get_context("fork").Pool(1) as pool, refused:
+        pool.apply_async(pm.solve_ac_opf, ["case3_lmbd"]).get(timeout=120)
 
 
 def test_power_flow_holds_the_set_points():

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import importlib
 import math
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +22,8 @@ from pyamp.grid.physics import Dispatch
 from pyamp.options import RELAXATIONS, choose
 
 ENGINES = {"julia": "pyamp.engines.julia.stages", "python": "pyamp.engines.python.stages"}
+
+STAGES = ("local", "relax", "tighten", "partition")
 
 CUTOFF_MARGIN = 1e-3
 """The cut-off lies this far above the local cost, so that the tightening problems have an interior."""
@@ -102,18 +105,35 @@ def _partitions(network: Network, nested: layout.Nested) -> Partitions:
 
 
 def answer(network: Network, engine: str) -> Answers:
-    """Run every stage on one engine, or only the first two if there is no dispatch to give a cut-off."""
+    """Run every stage on one engine."""
+    *_, answers = answer_by_stage(network, engine)
+    return answers
+
+
+def answer_by_stage(network: Network, engine: str, deadline: float = math.inf) -> Iterator[Answers]:
+    """The answers so far, after each of `STAGES`. The last two need a dispatch, to give them a cut-off."""
     stages, limits = stages_of(engine), Box.of(network)
     dispatch = stages.local_dispatch(network)
+    yield Answers(True, dispatch)
+
     bounds = {name: stages.relaxation_bound(network, name, limits) for name in RELAXATIONS["julia"]}
+    yield Answers(True, dispatch, bounds)
     if dispatch is None:
-        return Answers(True, None, bounds)
+        return
+
     cost = physics.cost(network, dispatch)
     cutoff = cost + CUTOFF_MARGIN * max(abs(cost), 1.0)
     box = stages.tighten_once(network, limits, cutoff)
+    yield Answers(True, dispatch, bounds, box, cutoff)
+
     partitions = _around(network, box, dispatch)
-    bounds["piecewise"] = stages.piecewise_bound(network, box, partitions)
-    return Answers(True, dispatch, bounds, box, cutoff, partitions)
+    piecewise = stages.piecewise_bound(network, box, partitions, seconds_until(deadline))
+    yield Answers(True, dispatch, bounds | {"piecewise": piecewise}, box, cutoff, partitions)
+
+
+def seconds_until(deadline: float) -> float:
+    """For a MIP solver: one too many, so that a bound that it cut short comes too late to count."""
+    return max(deadline - time.monotonic(), 0.0) + 1.0
 
 
 def _around(network: Network, box: Box, point: Dispatch) -> Partitions:

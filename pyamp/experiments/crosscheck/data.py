@@ -10,17 +10,40 @@ from typing import Any
 
 from pyamp import powermodels
 from pyamp.errors import InputError
+from pyamp.experiments.crosscheck.departures import DEPARTURES, Readings
 from pyamp.formats import Case, to_powermodels
 from pyamp.grid.network import Network
+from pyamp.powermodels.costs import cost_at
 
 Quantities = dict[str, defaultdict[str, float]]
 
+DATA_TOLERANCE = 1e-9
+"""Relative to PowerModels' value, or absolute where that is below 1."""
+_POWERMODELS_60_DEGREES = 1.0472
+"""What PowerModels puts for an angle limit that is absent or too wide."""
+_SAMPLED_OUTPUTS = (-1.0, 0.0, 0.1, 0.3, 1.0, 3.0, 10.0)
 
-def data_differences(case: Case, network: Network) -> list[tuple[str, float, float]]:
-    """For each kind of datum, the place where the readings differ most, our value and PowerModels'."""
+
+def data_differences(case: Case, network: Network) -> tuple[list[tuple[str, float, float]], list[str]]:
+    """For each kind of datum, the place where the readings differ most, our value and PowerModels'.
+
+    The known departures from PowerModels are undone first, and are named in the second list.
+    """
     if isinstance(case, Network | Mapping):
         raise InputError("the case is not a file")
-    theirs, ours = _quantities(powermodels.parse_file(case)), _quantities(to_powermodels(network))
+    readings = Readings(case, network, to_powermodels(network), powermodels.parse_file(case))
+    theirs, departures = _quantities(readings.theirs), []
+    for name, find in DEPARTURES.items():
+        for table, key, fields in list(find(readings)):
+            readings.theirs[table][key] |= fields
+        before, theirs = theirs, _quantities(readings.theirs)
+        for place, value, reference in _worst(theirs, before):
+            if _distance(value, reference) > DATA_TOLERANCE:
+                departures.append(f"{name}: {place} is {value:.9g}, and {reference:.9g} in PowerModels")
+    return _worst(_quantities(readings.ours), theirs), departures
+
+
+def _worst(ours: Quantities, theirs: Quantities) -> list[tuple[str, float, float]]:
     found = []
     for kind in ours:
         pairs = {place: (ours[kind][place], theirs[kind][place]) for place in {**ours[kind], **theirs[kind]}}
@@ -75,18 +98,14 @@ def _ends(branch: Mapping[str, Any]) -> list[tuple[int, float, complex, complex]
     series, ratio = 1 / complex(branch["br_r"], branch["br_x"]), cmath.rect(branch["tap"], branch["shift"])
     near, far = (series + complex(branch[f"g_{end}"], branch[f"b_{end}"]) for end in ("fr", "to"))
     return [
-        (branch["f_bus"], branch["angmax"], near / abs(ratio) ** 2, -series / ratio.conjugate()),
-        (branch["t_bus"], -branch["angmin"], far, -series / ratio),
+        (branch["f_bus"], _unrounded(branch["angmax"]), near / abs(ratio) ** 2, -series / ratio.conjugate()),
+        (branch["t_bus"], _unrounded(-branch["angmin"]), far, -series / ratio),
     ]
 
 
+def _unrounded(angle: float) -> float:
+    return math.pi / 3 if math.isclose(angle, _POWERMODELS_60_DEGREES) else angle
+
+
 def _cost_samples(unit: Mapping[str, Any]) -> dict[str, float]:
-    terms = unit.get("cost", [])
-
-    def cost(p: float) -> float:
-        if unit.get("model") != 1:
-            return float(sum(term * p**power for power, term in enumerate(reversed(terms))))
-        pieces = zip(terms[::2], terms[1::2], terms[2::2], terms[3::2], strict=False)
-        return float(max(c + (d - c) / (b - a) * (p - a) for a, c, b, d in pieces if b > a))
-
-    return {f"cost at {p:g} p.u.": cost(p) for p in (-1.0, 0.0, 0.1, 0.3, 1.0, 3.0, 10.0)}
+    return {f"cost at {output:g} p.u.": cost_at(unit, output) for output in _SAMPLED_OUTPUTS}

@@ -2,30 +2,41 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+import time
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyamp.engines.julia import layout
-from pyamp.errors import InputError
-from pyamp.experiments.crosscheck.answers import ENGINES, Answers, answer, stages_of
-from pyamp.experiments.crosscheck.data import data_differences
+from pyamp.engines.julia import layout, session
+from pyamp.errors import InputError, TimeUp
+from pyamp.experiments.crosscheck.answers import (
+    ENGINES,
+    STAGES,
+    Answers,
+    answer_by_stage,
+    seconds_until,
+    stages_of,
+)
+from pyamp.experiments.crosscheck.data import DATA_TOLERANCE, data_differences
+from pyamp.experiments.crosscheck.optima import least_cost_nearby
 from pyamp.formats import Case, read_case
 from pyamp.grid import physics
 from pyamp.grid.box import Box
 from pyamp.grid.network import Network
-from pyamp.options import choose
+from pyamp.grid.physics import Dispatch
+from pyamp.options import Options, choose
+from pyamp.runs.interrupts import Interrupts
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-DATA_TOLERANCE = 1e-9
 COST_TOLERANCE = 1e-5
 BOUND_TOLERANCE = 2e-5
 PIECEWISE_TOLERANCE = 1e-4
-"""These four are relative to the reference, or absolute where that is below 1."""
+"""These three are relative to the reference, or absolute where that is below 1."""
 RANGE_TOLERANCE = 1e-4
 """In p.u. or radians."""
 
@@ -33,30 +44,34 @@ Check = tuple[str, str, float, float, float]
 """Stage, quantity, value, reference and tolerance."""
 
 
-def crosscheck(case: Case, answers: Mapping[str, Any] | None = None, *, against: str = "julia") -> DataFrame:
+def crosscheck(
+    case: Case,
+    answers: Mapping[str, Any] | None = None,
+    *,
+    against: str = "julia",
+    time_limit: float | None = None,
+) -> DataFrame:
     """Run each stage on both engines from identical inputs, and return the differences.
 
     With `answers` (a dict of any of "solution", "bounds", "box" with "cutoff", and "partitions"), those are
     checked instead of the other engine's. The frame has a row for each check, with `stage`, `quantity`,
     `value`, `reference` (from the engine `against`), `difference`, `tolerance` and `agrees`. Its
-    `attrs["notices"]` names what could not be compared.
+    `attrs["notices"]` names what could not be compared, and each known departure from PowerModels.
+    `attrs["finished"]` is false if `time_limit`, in seconds, left a stage out.
     """
     import pandas as pd
 
     choose("engine", against, ENGINES)
-    network = read_case(case)
+    seconds = Options(time_limit=time_limit).time_limit or math.inf
+    network = read_case(case, conventions="powermodels")
     network.require_costs()
-    checks: list[Check] = []
-    notices = []
-    if answers is None:
-        try:
-            checks += [_relative("data", *found, DATA_TOLERANCE) for found in data_differences(case, network)]
-        except InputError as error:
-            notices.append(f"the data were not compared: {error}")
-        given = answer(network, "python" if against == "julia" else "julia")
-    else:
-        given = Answers.read(network, answers)
-    checks += _checks(network, given, stages_of(against))
+    given = None if answers is None else Answers.read(network, answers)
+    if seconds < math.inf and (given is None or against == "julia"):
+        session.main()  # Julia's start must not be cut short
+
+    comparison = _Comparison(network, against, time.monotonic() + seconds)
+    finished = comparison.run(case, given)
+    checks, notices = comparison.checks, comparison.notices
 
     frame = pd.DataFrame(checks, columns=["stage", "quantity", "value", "reference", "tolerance"])
     value, reference = frame["value"], frame["reference"]
@@ -65,7 +80,7 @@ def crosscheck(case: Case, answers: Mapping[str, Any] | None = None, *, against:
     frame["agrees"] = (frame["difference"].abs() <= frame["tolerance"]) & (
         (reference > -math.inf) | (frame["stage"] == "data")
     )
-    frame.attrs["notices"] = notices
+    frame.attrs.update(notices=notices, finished=finished)
     return frame
 
 
@@ -74,27 +89,95 @@ def _relative(stage: str, quantity: str, value: float, reference: float, toleran
     return stage, quantity, value, reference, tolerance * scale
 
 
-def _checks(network: Network, given: Answers, engine: Any) -> Iterator[Check]:
-    limits = Box.of(network)
-    if given.solved:
-        points = given.dispatch, engine.local_dispatch(network)
-        costs = [math.inf if point is None else physics.cost(network, point) for point in points]
-        yield _relative("local", "cost", costs[0], costs[1], COST_TOLERANCE)
-        for side, point in zip(("", "reference's "), points, strict=True):
-            if point is not None:
-                kind, worst = max(physics.violations(network, point).items(), key=lambda item: item[1])
-                yield "local", f"{side}worst violation ({kind})", worst, 0.0, physics.TOLERANCE
-    for relaxation, bound in given.bounds.items():
-        if relaxation != "piecewise":
-            reference = engine.relaxation_bound(network, relaxation, limits)
-            yield _relative("relax", f"{relaxation} bound", bound, reference, BOUND_TOLERANCE)
-    if given.box is not None:
-        yield from _range_checks(network, given.box, engine.tighten_once(network, limits, given.cutoff))
-    if "piecewise" in given.bounds:
-        reference = engine.piecewise_bound(network, given.box or limits, given.partitions)
-        yield _relative(
-            "partition", "piecewise bound", given.bounds["piecewise"], reference, PIECEWISE_TOLERANCE
+class _Comparison:
+    """The checks of one network, gathered stage by stage until the deadline."""
+
+    def __init__(self, network: Network, against: str, deadline: float) -> None:
+        self.network, self.deadline = network, deadline
+        self.engine, self.other = stages_of(against), "python" if against == "julia" else "julia"
+        self.checks: list[Check] = []
+        self.notices: list[str] = []
+
+    def run(self, case: Case, given: Answers | None) -> bool:
+        """Compare `given`, or else the other engine's answers. Says whether there was time for all."""
+        if given is None:
+            self._data(case)
+        sides = itertools.repeat(given) if given else answer_by_stage(self.network, self.other, self.deadline)
+        steps = (self._local, self._relax, self._tighten, self._partition)
+        done = 0
+        try:
+            with Interrupts(self.deadline) as interrupts, interrupts.allowed():
+                for step, answers in zip(steps, sides, strict=False):
+                    checks = list(step(answers))
+                    if time.monotonic() > self.deadline:  # a solver that was stopped has no answer to compare
+                        raise TimeUp
+                    self.checks += checks
+                    done += 1
+        except TimeUp:
+            self.notices.append(f"the time limit left out: {', '.join(STAGES[done:])}")
+            return False
+        if done < len(STAGES):
+            self.notices.append(f"without a dispatch, these were left out: {', '.join(STAGES[done:])}")
+        return True
+
+    def _data(self, case: Case) -> None:
+        try:
+            differences, departures = data_differences(case, self.network)
+        except InputError as error:
+            self.notices.append(f"the data were not compared: {error}")
+            return
+        self.checks += [_relative("data", *found, DATA_TOLERANCE) for found in differences]
+        self.notices += [f"a known departure from PowerModels, {departure}" for departure in departures]
+
+    def _local(self, given: Answers) -> Iterator[Check]:
+        if not given.solved:
+            return
+        points = {"": given.dispatch, "reference's ": self.engine.local_dispatch(self.network)}
+        found = {side: point for side, point in points.items() if point is not None}
+        value, reference = (self._cost(point) for point in points.values())
+        check = _relative("local", "cost", value, reference, COST_TOLERANCE)
+        differ = len(found) == len(points) and not _agrees(check)
+        optima = [self._optimality(side, point) for side, point in found.items() if differ]
+        if differ and all(map(_agrees, optima)):
+            self.notices.append(f"the local solves found two local optima, {value:.9g} and {reference:.9g}")
+            yield from optima
+        else:
+            yield check
+        for side, point in found.items():
+            kind, worst = max(physics.violations(self.network, point).items(), key=lambda item: item[1])
+            yield "local", f"{side}worst violation ({kind})", worst, 0.0, physics.TOLERANCE
+
+    def _cost(self, point: Dispatch | None) -> float:
+        return math.inf if point is None else physics.cost(self.network, point)
+
+    def _optimality(self, side: str, point: Dispatch) -> Check:
+        nearby = least_cost_nearby(self.network, point)
+        return _relative(
+            "local", f"{side}cost, against the least nearby", self._cost(point), nearby, COST_TOLERANCE
         )
+
+    def _relax(self, given: Answers) -> Iterator[Check]:
+        for relaxation, bound in given.bounds.items():
+            if relaxation != "piecewise":
+                reference = self.engine.relaxation_bound(self.network, relaxation, Box.of(self.network))
+                yield _relative("relax", f"{relaxation} bound", bound, reference, BOUND_TOLERANCE)
+
+    def _tighten(self, given: Answers) -> Iterator[Check]:
+        if given.box is not None:
+            reference = self.engine.tighten_once(self.network, Box.of(self.network), given.cutoff)
+            yield from _range_checks(self.network, given.box, reference)
+
+    def _partition(self, given: Answers) -> Iterator[Check]:
+        if "piecewise" in given.bounds:
+            box, bound = given.box or Box.of(self.network), given.bounds["piecewise"]
+            seconds = seconds_until(self.deadline)
+            reference = self.engine.piecewise_bound(self.network, box, given.partitions, seconds)
+            yield _relative("partition", "piecewise bound", bound, reference, PIECEWISE_TOLERANCE)
+
+
+def _agrees(check: Check) -> bool:
+    *_, value, reference, tolerance = check
+    return abs(value - reference) <= tolerance
 
 
 def _range_checks(network: Network, box: Box, reference: Box) -> Iterator[Check]:

@@ -11,7 +11,7 @@ if __name__ == "__main__":
     folder = Path(__file__).with_name("recorded")
     folder.mkdir(exist_ok=True)
     for name in pyamp.bundled_cases():
-        network = pyamp.read_case(name)
+        network = pyamp.read_case(name, conventions="powermodels")
         answers = answer(network, "julia").write(network)
         del answers["solution"]["branch"]
         lines = (f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in answers.items())

@@ -2,14 +2,19 @@ import json
 import math
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import pyamp
 from pyamp import cli, powermodels
 from pyamp.engines.julia import stages
+from pyamp.engines.python import stages as python_stages
 from pyamp.experiments.crosscheck import answers as crosscheck_answers
+from pyamp.experiments.crosscheck import stages as crosscheck_stages
+from pyamp.experiments.crosscheck.data import data_differences
 from pyamp.formats import to_powermodels
+from pyamp.formats.powermodels.solution import solution
 
 RECORDED = Path(__file__).with_name("recorded")
 
@@ -50,6 +55,75 @@ def test_a_wrong_answer_fails_its_stage(path, change, stage):
         place = place[key]
     place[path[-1]] += change
     assert mismatches(pyamp.crosscheck("case3_lmbd", answers, against="python")) == {stage}
+
+
+def test_another_local_optimum_agrees_but_a_dispatch_that_is_merely_feasible_does_not():
+    def check(point):
+        return pyamp.crosscheck(network, {"solution": solution(network, point)}, against="python")
+
+    network = pyamp.read_case("case4_trap", conventions="powermodels")
+    frame = check(pyamp.solve(network, workers=1).dispatch)
+    assert not mismatches(frame) and "two local optima" in frame.attrs["notices"][0]
+
+    network = pyamp.read_case("case3_lmbd", conventions="powermodels")
+    narrowed = replace(network, bus=replace(network.bus, vmax=network.bus.vmax - 0.02))
+    assert mismatches(check(python_stages.local_dispatch(narrowed))) == {"local"}
+
+
+def test_a_stage_that_ends_after_the_time_limit_is_left_out(monkeypatch, tmp_path, cli):
+    def stopped_short(*_):
+        monkeypatch.setattr(crosscheck_stages, "time", SimpleNamespace(monotonic=lambda: math.inf))
+        return 0.0
+
+    monkeypatch.setattr(python_stages, "relaxation_bound", stopped_short)
+    answers = RECORDED / "case3_lmbd.json"
+    said = cli("crosscheck", "case3_lmbd", "--answers", answers, "--against", "python", "--time-limit", 9999)
+    assert said.code == 0 and "the time limit left out: relax, tighten, partition" in said.out
+    assert said.out.endswith("all 3 checks agree, but the cross-check is unfinished\n")
+
+
+OPPOSED = """function mpc = opposed
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+1 3 0 0 0 0 1 1 0 230 1 1.1 0.9;
+2 1 50 10 0 0 1 1 0 230 1 1.1 0.9;
+];
+mpc.gen = [
+1 0 0 99 -99 1 100 1 200 0;
+2 0 0 99 -99 1 100 -1 200 0;
+];
+mpc.branch = [
+1 2 0.01 0.1 0.2 0 0 0 1.05 0 1 -360 360;
+2 1 0.01 0.1 0.3 0 0 0 1.05 0 1 -360 360;
+];
+mpc.gencost = [
+1 0 0 3 0 0 100 1000 200 2000.001;
+1 0 0 3 0 0 100 1000 200 3000;
+];
+"""
+
+
+def test_known_departures_are_named_and_hide_no_other_difference(julia, tmp_path):
+    path = tmp_path / "opposed.m"
+    path.write_text(OPPOSED)
+    network = pyamp.read_case(path, conventions="powermodels")
+    differences, departures = data_differences(path, network)
+    assert all(value == pytest.approx(reference, rel=1e-9) for _, value, reference in differences)
+    assert {departure.partition(":")[0] for departure in departures} == {
+        "opposed parallel transformers with charging",
+        "a negative status",
+        "cost slopes that are nearly equal",
+    }
+    misread = replace(network, branch=replace(network.branch, b_fr=1.001 * network.branch.b_fr))
+    differences, _ = data_differences(path, misread)
+    assert [place[:11] for place, a, b in differences if a != pytest.approx(b, rel=1e-9)] == ["admittances"]
+
+
+@pytest.mark.parametrize("name", ["bukhsh_WB3.m", "pm_case5_pwlc.m", "pm_case5_alc.raw"])
+def test_files_as_people_have_them(julia, shared_data, name):
+    frame = pyamp.crosscheck(shared_data / "wild" / name)
+    assert not mismatches(frame), frame.to_string()
 
 
 def test_two_failed_solves_do_not_agree(monkeypatch):
@@ -95,7 +169,7 @@ def test_the_command_exits_with_1_on_a_mismatch(tmp_path, capsys):
     [("branch", "tap", "admittances"), ("branch", "rate_a", "limits"), ("load", "qd", "demand")],
 )
 def test_another_reading_of_the_file_fails_the_data_stage(monkeypatch, table, name, quantity):
-    data = to_powermodels(pyamp.read_case("case3_lmbd"))
+    data = to_powermodels(pyamp.read_case("case3_lmbd", conventions="powermodels"))
     data[table]["2"][name] *= 1 + 1e-6
     monkeypatch.setattr(powermodels, "parse_file", lambda _: data)
     monkeypatch.setitem(crosscheck_answers.ENGINES, "julia", crosscheck_answers.ENGINES["python"])
@@ -112,8 +186,11 @@ def test_the_live_engines_agree(julia, name):
 
 
 def test_an_engine_that_drops_line_charging_is_caught(julia, monkeypatch):
-    def without_charging(network):
-        return to_powermodels(replace(network, branch=replace(network.branch, b_fr=0 * network.branch.b_fr)))
+    def without_charging(stage):
+        return lambda network, *inputs: stage(
+            replace(network, branch=replace(network.branch, b_fr=0 * network.branch.b_fr)), *inputs
+        )
 
-    monkeypatch.setattr(stages, "to_powermodels", without_charging)
+    for name in ("local_dispatch", "relaxation_bound", "tighten_once", "piecewise_bound"):
+        monkeypatch.setattr(stages, name, without_charging(getattr(stages, name)))
     assert mismatches(pyamp.crosscheck("case3_lmbd")) == {"local", "relax", "tighten", "partition"}
