@@ -22,6 +22,9 @@ _MOST_BYTES = 1 << 30
 """Of any one array that is read. A step of a network of 10,000 buses takes about a tenth of that."""
 _LONGEST_TEXT = 60_000
 
+_DAMAGE = OSError, KeyError, ValueError, RuntimeError, TypeError, ArithmeticError, MemoryError
+"""What h5py raises for a damaged file, and Python for absurd numbers."""
+
 _POSITIONS = ("bus", "fr", "to")
 _TYPES = {"reference": "?"} | dict.fromkeys(("id", "point_owner", *_POSITIONS), "<i8")
 _MAY_BE_INFINITE = {
@@ -51,7 +54,9 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Proof]:
     try:
         with h5py.File(name, "r") as file:
             yield Proof(file)
-    except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:  # h5py raises all of these
+    except InputError:  # another input's fault
+        raise
+    except _DAMAGE as error:
         raise InputError(f"{name} is not a proof that pyamp can read: {error}") from error
 
 

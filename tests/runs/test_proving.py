@@ -64,7 +64,8 @@ def test_the_commands_write_and_check_a_proof(cli, path):
         "the proof holds" in shown.out and "to 1e-06 p.u." in shown.out and "no case was given" in shown.out
     )
     assert cli("verify", path, "--case", "case3_lmbd").code == 1
-    assert cli("verify", path, "--case", "no such case").code == 2
+    missing = cli("verify", path, "--case", "no such case")
+    assert missing.code == 2 and "not a proof" not in missing.err
     assert cli("verify", __file__).code == cli("verify", path.parent).code == 2
 
     with h5py.File(path, "r+") as file:
