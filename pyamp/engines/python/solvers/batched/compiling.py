@@ -29,6 +29,11 @@ def inner(function: F) -> F:
     return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
 
 
+def inlined(function: F) -> F:
+    """Like `inner`, for a function that does so little each time that passing its arguments would show."""
+    return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
+
+
 def entry(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk if there is a place for it."""
     compiled = numba.njit(**_OPTIONS, nogil=True)(function)

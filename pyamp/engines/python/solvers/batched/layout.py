@@ -52,8 +52,10 @@ class Assembly(NamedTuple):
 
 class Layout:
     def __init__(self, program: ConicProgram) -> None:
-        self.to_hermitian, orders = _as_hermitian(program)
-        matrix = sparse.csr_array(self.to_hermitian @ program.matrix)
+        to_hermitian, orders = _as_hermitian(program)
+        self.from_hermitian = to_hermitian.T
+        """Takes a vector over our rows to one over the program's."""
+        matrix = sparse.csr_array(to_hermitian @ program.matrix)
         height, variables = matrix.shape
         equalities = program.cones[0].count
         linear = equalities + program.cones[1].count
@@ -69,7 +71,7 @@ class Layout:
             start=as_index(matrix.indptr),
             column=as_index(matrix.indices),
             value=matrix.data,
-            offset=self.to_hermitian @ program.offset,
+            offset=to_hermitian @ program.offset,
             equalities=equalities,
             linear=linear,
             multiplier=as_index(position[variables:]),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyamp.engines.python.solvers.batched.compiling import inner
+from pyamp.engines.python.solvers.batched.compiling import inlined, inner
 from pyamp.engines.python.solvers.batched.lanes import (
     STRIP,
     Vector,
@@ -62,7 +62,7 @@ def factorise(pattern: Pattern, factor: Factor, settings: Settings) -> None:
             _eliminate(pattern, factor, settings, group, group_end)
 
 
-@inner
+@inlined
 def _update(pattern: Pattern, factor: Factor, first: int, end: int, top: int, count: int) -> None:
     """Subtract what the finished columns `first:end` of one panel add to columns of the panel at hand.
 
@@ -92,7 +92,7 @@ def _update(pattern: Pattern, factor: Factor, first: int, end: int, top: int, co
                     target[local_row[row[np.uint32(rows + i)]]] -= product[i]
 
 
-@inner
+@inlined
 def _multiply(source: Vector, height: int, width: int, weights: Vector, tile: Vector) -> None:
     """tile = one strip across a panel's `width` columns, times `_GROUP` columns of weights."""
     strip = load_strip(source)
@@ -111,7 +111,7 @@ def _multiply(source: Vector, height: int, width: int, weights: Vector, tile: Ve
     store_strip(shift(tile, 3 * length), d)
 
 
-@inner
+@inlined
 def _eliminate(pattern: Pattern, factor: Factor, settings: Settings, first: int, end: int) -> None:
     """Finish a few columns of one panel, which lack only each other's updates."""
     start, inverse_pivot = pattern.start, factor.inverse_pivot

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyamp.engines.python.solvers.batched import hermitian, ldl
-from pyamp.engines.python.solvers.batched.compiling import inner
+from pyamp.engines.python.solvers.batched.compiling import inlined, inner
 from pyamp.engines.python.solvers.batched.lanes import Lanes, Vector, all_less, fill, if_less, shift
 from pyamp.engines.python.solvers.batched.layout import Assembly, Rows
 from pyamp.engines.python.solvers.batched.pattern import Pattern
@@ -44,7 +44,7 @@ def scratch_size(order: int) -> int:
     return order**4 + 8 * order**2
 
 
-@inner
+@inlined
 def row_product(rows: Rows, i: int, x: Vector) -> Lanes:
     total = fill(x, 0.0)
     for p in range(rows.start[np.uint32(i)], rows.start[np.uint32(i + 1)]):
@@ -52,7 +52,7 @@ def row_product(rows: Rows, i: int, x: Vector) -> Lanes:
     return total
 
 
-@inner
+@inlined
 def add_row(rows: Rows, i: int, weight: Lanes, out: Vector) -> None:
     for p in range(rows.start[np.uint32(i)], rows.start[np.uint32(i + 1)]):
         out[rows.column[np.uint32(p)]] += weight * rows.value[np.uint32(p)]

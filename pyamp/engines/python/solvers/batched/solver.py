@@ -109,7 +109,7 @@ class BatchedSolver:
             self.steps += iterate(*problem, crew.point, crew.progress, self._workspaces[width], pause)
             for objective, last_x, best_z in crew.collect():
                 x[objective], duals[objective] = last_x[layout.position], best_z
-        return x, (layout.to_hermitian.T @ duals.T).T, crew.point_of(0)
+        return x, (layout.from_hermitian @ duals.T).T, crew.point_of(0)
 
 
 def _with_slackness(point: Point, slackness: float) -> Point:
