@@ -112,7 +112,7 @@ def test_a_bound_is_tried_again_if_its_loss_is_a_real_share_of_the_gap(
     problem, domain = pose("case5_pjm")
     best, bounds = relax(problem, SDP, domain, True).bound, []
 
-    def first_loses_a_thousandth(minimiser, model, gap, _):
+    def first_loses_a_thousandth(minimiser, model, gap, *_):
         bound, x = minimise_cost(minimiser, model, gap)
         bounds.append(bound if bounds else bound * (1 - 1e-3))
         return bounds[-1], x

@@ -35,11 +35,11 @@ class Settings(NamedTuple):
     # The linear algebra
     primal_regularisation: float = 1e-10
     """Added to each variable's pivot. The duals miss their equations by this times the step. Tuned."""
-    dual_regularisation: float = 1e-13
+    dual_regularisation: float = 1e-17
     """Taken from each multiplier's pivot, so that equalities may depend on each other.
 
-    An equality is then missed by this times its multiplier's step. The multiplier of the cost cut-off grows
-    as the gap closes, to 1e4 and more, and at 1e-9 tightening stalls. Tuned.
+    An equality is then missed by this times its multiplier's step. The multiplier of the cost cut-off is
+    about one over the gap: 1e-9 stalls tightening at a gap of 0.01 %, and 1e-13 at the cut-off's own slack.
     """
     lost_pivot: float = 1e-15
     """A pivot below this share of the terms that make it up is rounding error: a few times the precision."""
@@ -73,5 +73,5 @@ class Settings(NamedTuple):
     """It also ends at a bound of this size."""
 
 
-CAREFUL = Settings(primal_regularisation=1e-9, dual_regularisation=1e-11, to_boundary=0.85, refinements=4)
+CAREFUL = Settings(primal_regularisation=1e-9, dual_regularisation=1e-13, to_boundary=0.85, refinements=4)
 """For a second attempt: slower, and unlikely to fail in the same way."""
