@@ -45,17 +45,27 @@ def add_power_flow(
         )
         builder.label("rating", 2 * np.flatnonzero(binds) + side)
         _add_current_limits(builder, problem, voltages, side)
-    builder.sums_within(p_drawn, -active.demand, -active.demand)
-    builder.label("active balance", every)
+    _add_balance(builder, problem, "active balance", p_drawn, active.demand)
 
     # A variable for each pool keeps the long rows equalities, which factor with less fill.
     low, high = problem.reactive_ranges
     supply = builder.variable("reactive", low, high, largest_scale=problem.load)
     builder.within(supply, low, high)
-    builder.sums_within([*q_drawn, (reactive.bus, -supply)], -reactive.demand, -reactive.demand)
-    builder.label("reactive balance", every)
+    _add_balance(builder, problem, "reactive balance", [*q_drawn, (reactive.bus, -supply)], reactive.demand)
     _add_couplings(builder, problem, power, supply)
     return power, supply
+
+
+def _add_balance(
+    builder: Builder, problem: Problem, name: str, drawn: list[tuple[Ints, Affine]], demand: Floats
+) -> None:
+    """What is drawn at a bus and its demand add up to zero. A region's border may be out by any amount."""
+    if len(problem.border) == len(demand):
+        return
+    leeway = np.zeros(len(demand))
+    leeway[problem.border] = np.inf
+    builder.sums_within(drawn, -demand - leeway, -demand + leeway)
+    builder.label(name, np.flatnonzero(leeway == 0))
 
 
 def _add_current_limits(builder: Builder, problem: Problem, voltages: Voltages, side: int) -> None:

@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from pyamp.engines.python.models.cliques import Link, chordal_cliques, maximal, neighbours
-from pyamp.grid.network import Floats, Ints, Network
+from pyamp.grid.network import Bools, Floats, Ints, Network
 
 _EDGES_PER_GROWN_BUS = 20
 """Tuned: five PGLib cases got 10 to 16. case2312_goc got 43, and took 13 times the operations to factor."""
@@ -52,6 +52,21 @@ class Graph:
         if wide.edges - self.edges <= _EDGES_PER_GROWN_BUS * len(buses):
             return wide
         return self._completed(touching[touching < self.pairs], stars, largest_clique)
+
+    def part(self, network: Network, buses: Bools, centres: Bools) -> Graph:
+        """The graph among some `buses`, whose `network` it is, with the stars of these `centres`.
+
+        Edges keep their order and direction.
+        """
+        position, within = np.cumsum(buses) - 1, buses[self.fr] & buses[self.to]
+        shares = [
+            set(position[clique[buses[clique]]].tolist())
+            for block in self.cliques
+            for clique in block[buses[block].sum(axis=1) > 2]
+        ]
+        stars = [star for block in self.stars for star in position[block[centres[block[:, 0]]]].tolist()]
+        fr, to = position[self.fr[within]], position[self.to[within]]
+        return Graph(network, fr, to, _by_size(maximal(shares)), _by_size(stars))
 
     def _completed(self, edges: Ints, stars: list[list[int]], largest_clique: int) -> Graph:
         """The graph with these stars, and with cliques that complete it among the ends of these edges."""

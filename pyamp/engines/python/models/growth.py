@@ -9,12 +9,17 @@ from pyamp.engines.python.models.graph import Graph
 from pyamp.grid.network import Floats, Ints
 
 
-def most_blamed(graph: Graph, blame: Floats, count: int) -> Ints:
-    """The buses whose edges carry the most blame, which has an entry for each range of a domain."""
+def of_edges(graph: Graph, blame: Floats) -> Floats:
+    """Each edge's blame, from that of each range of a domain."""
     _, angle, ratio = np.split(blame, [graph.buses, graph.buses + graph.edges])
-    at_bus = np.bincount(graph.fr, angle + ratio, graph.buses) + np.bincount(
-        graph.to, angle + ratio, graph.buses
-    )
+    on_edges: Floats = angle + ratio
+    return on_edges
+
+
+def most_blamed(graph: Graph, blame: Floats, count: int) -> Ints:
+    """The buses whose edges carry the most blame."""
+    on_edges = of_edges(graph, blame)
+    at_bus = np.bincount(graph.fr, on_edges, graph.buses) + np.bincount(graph.to, on_edges, graph.buses)
     return np.argsort(-at_bus, kind="stable")[:count]
 
 

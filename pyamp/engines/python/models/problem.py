@@ -14,7 +14,7 @@ from pyamp.engines.python.models.admittance import End, branch_ends
 from pyamp.engines.python.models.costs import least_cost
 from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.injections import Injections
-from pyamp.grid.network import Floats, Network
+from pyamp.grid.network import Floats, Ints, Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,8 @@ class Problem:
     graph: Graph
     cache: dict[str, Any] = field(default_factory=dict)
     """Solvers that a worker has set up and may use again."""
+    border: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The buses without a power balance, if this is a `Region` of a larger network."""
 
     @property
     def network(self) -> Network:

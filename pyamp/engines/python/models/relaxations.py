@@ -59,11 +59,26 @@ def _start(
     voltages = Voltages(builder, graph, frame, graph.edges if cliques else graph.pairs)
     power, supply = flow.add_power_flow(builder, problem, voltages, every_rating=every_rating)
     cost = costs.add_cost(builder, problem, power, supply)
-    voltages.add_cones(builder, np.setdiff1d(np.arange(graph.pairs), graph.triangles[0] if cliques else []))
     if cliques:
-        sdp.add_cliques(builder, voltages)
-        sdp.add_injection_cuts(builder, problem, voltages)
+        _add_semidefinite(builder, problem, voltages)
+    else:
+        voltages.add_cones(builder, np.arange(graph.pairs))
     return Model(builder, voltages, angles.add_bus_angles(builder, voltages) if va else None, power, cost)
+
+
+def _add_semidefinite(builder: Builder, problem: Problem, voltages: Voltages) -> None:
+    graph = problem.graph
+    voltages.add_cones(builder, np.setdiff1d(np.arange(graph.pairs), graph.triangles[0]))
+    sdp.add_cliques(builder, voltages)
+    sdp.add_injection_cuts(builder, problem, voltages)
+
+
+def _add_cuts(builder: Builder, problem: Problem, voltages: Voltages) -> None:
+    edge = np.flatnonzero(voltages.delta < _WIDEST)
+    cuts.add_angle_cuts(builder, voltages, voltages.domain, edge)
+    cuts.add_lifted_cuts(builder, voltages, voltages.domain, edge)
+    cuts.add_ratio_cuts(builder, voltages, edge)
+    cuts.add_current_cuts(builder, problem, voltages)
 
 
 def _published(problem: Problem, domain: Domain, *, va: bool) -> Model:
@@ -109,14 +124,9 @@ def _qc_conv(problem: Problem, domain: Domain) -> Model:
 def _compact(problem: Problem, domain: Domain, *, cliques: bool = False) -> Model:
     """Every cut on W and its link to the bus angles. With two variables an edge, it is cheap to solve."""
     model = _start(problem, domain, cliques=cliques)
-    builder, voltages = model.builder, model.voltages
     assert model.va is not None
-    edge = np.flatnonzero(voltages.delta < _WIDEST)
-    cuts.add_angle_cuts(builder, voltages, domain, edge)
-    cuts.add_lifted_cuts(builder, voltages, domain, edge)
-    cuts.add_ratio_cuts(builder, voltages, edge)
-    cuts.add_current_cuts(builder, problem, voltages)
-    angles.add_angle_link(builder, voltages, model.va)
+    _add_cuts(model.builder, problem, model.voltages)
+    angles.add_angle_link(model.builder, model.voltages, model.va)
     return model
 
 
@@ -128,6 +138,16 @@ def without_bus_angles(problem: Problem, domain: Domain) -> Model:
     cuts.add_lifted_cuts(model.builder, model.voltages, domain, edge)
     cuts.add_current_cuts(model.builder, problem, model.voltages)
     return model
+
+
+def regional(problem: Problem, domain: Domain) -> Model:
+    """For a `Region`: the compact SDP without the cost and the bus angles, which belong to the whole."""
+    builder, graph = Builder(), problem.graph
+    voltages = Voltages(builder, graph, domain, graph.edges)
+    power, _ = flow.add_power_flow(builder, problem, voltages, every_rating=False)
+    _add_semidefinite(builder, problem, voltages)
+    _add_cuts(builder, problem, voltages)
+    return Model(builder, voltages, None, power, Affine.of(np.zeros(1)))
 
 
 def _compact_sdp(problem: Problem, domain: Domain) -> Model:

@@ -13,26 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyamp.checker.layout import FAMILIES
-from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.relaxations import Model
+from pyamp.engines.python.proof.numbering import numbering
 from pyamp.grid.network import Floats, Ints
 
 Complexes = NDArray[np.complex128]
 
 _SHIFT = 1e-14
 """A matrix on the edge of its cone is factored with its diagonal raised by this share of its trace."""
-
-
-def numbering(graph: Graph) -> dict[str, tuple[int, int]]:
-    """For each family, the number of its first row, and the distance to its next."""
-    network = graph.network
-    counts = {"cost": 1, "bus": graph.buses, "gen": len(network.gen), "end": 2 * len(network.branch)}
-    start, numbers = 0, dict[str, tuple[int, int]]()
-    for kind, names in FAMILIES.items():
-        numbers |= {name: (start + k, len(names)) for k, name in enumerate(names)}
-        start += counts.get(kind, 0) * len(names)
-    return numbers
 
 
 class _Squares:

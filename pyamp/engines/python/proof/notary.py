@@ -11,8 +11,16 @@ import numpy as np
 
 from pyamp.checker.layout import ARRAYS, Kind, Step
 from pyamp.engines.python.models.domain import Domain
+from pyamp.engines.python.models.graph import Graph
+from pyamp.engines.python.models.region import Region
 from pyamp.engines.python.models.relaxations import Model
 from pyamp.engines.python.proof.multipliers import Multipliers
+from pyamp.engines.python.proof.numbering import (
+    cliques_of_region,
+    quantities,
+    quantities_of_region,
+    rows_of_region,
+)
 from pyamp.engines.python.solvers.affine import Affine
 from pyamp.engines.python.solvers.conic import ConicProgram
 from pyamp.engines.python.solvers.minimise import Minima
@@ -43,13 +51,6 @@ def noted(function: Callable[..., T], *args: Any) -> tuple[T, list[Step]]:
     """Run a task that takes a notary, and return its steps too."""
     notary = Notary()
     return function(*args, notary=notary), notary.steps
-
-
-def quantities(domain: Domain, targets: Ints) -> Ints:
-    """The checker's numbers for these ends of ranges. It keeps an edge's angle and ratio together."""
-    after = targets // 2 - domain.buses
-    is_ratio, edge = np.divmod(after, max(domain.edges, 1))
-    return np.where(after < 0, targets, 2 * domain.buses + 4 * edge + 2 * is_ratio + targets % 2)
 
 
 def _box(domain: Domain) -> Floats:
@@ -104,6 +105,21 @@ class Notary:
     def empty(self) -> None:
         """Note that propagation leaves no point."""
         self.steps.append(Step(Kind.CLOSE))
+
+    def deputy(self) -> Notary:
+        """A notary for a region, whose steps this one can `adopt`."""
+        return Notary()
+
+    def adopt(self, steps: list[Step], region: Region, graph: Graph, domain: Domain) -> None:
+        """Note a region's steps, in the numbers of the whole graph. Outside it, their box is the domain."""
+        whole_box, rows = _box(domain), rows_of_region(region, graph)
+        places = quantities_of_region(region, domain)
+        for step in steps:
+            box = whole_box.copy()
+            box[places] = step["box"]
+            moved = {"box": box, "rows": rows[step["rows"]], "targets": places[step["targets"]]}
+            moved["cliques"] = cliques_of_region(region, step["cliques"])
+            self.steps.append(make_step(step.kind, step.cutoff, **step.arrays | moved))
 
     def _turn_to(self, model: Model, program: ConicProgram) -> None:
         if model is not self._model:

@@ -12,8 +12,8 @@ from pyamp.checker.layout import FAMILIES, Kind, Step
 from pyamp.engines.contract import PROOF_MARK, ProofSink
 from pyamp.engines.python.models.domain import Domain
 from pyamp.engines.python.models.graph import Graph
-from pyamp.engines.python.proof.multipliers import numbering
-from pyamp.engines.python.proof.notary import make_step, noted, quantities
+from pyamp.engines.python.proof.notary import make_step, noted
+from pyamp.engines.python.proof.numbering import numbering, quantities
 from pyamp.grid.network import Floats, Ints
 
 

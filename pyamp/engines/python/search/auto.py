@@ -13,7 +13,7 @@ from pyamp.engines.contract import Stage
 from pyamp.engines.python.models.domain import Domain
 from pyamp.engines.python.models.growth import carry_over, most_blamed
 from pyamp.engines.python.models.relaxations import Relaxation
-from pyamp.engines.python.search import root
+from pyamp.engines.python.search import regional, root
 from pyamp.engines.python.search.bounding import Relaxed, relax
 from pyamp.engines.python.search.context import Context
 from pyamp.engines.python.search.focus import Focus
@@ -31,8 +31,14 @@ _GROWS_FROM = 400
 On four cases of 89 to 240 buses that made tightening dearer than it was worth.
 """
 
-_LEAST_GROWN, _BUSES_PER_GROWN = 30, 40
-"""How many buses those are: this many, or one in so many."""
+_BUSES_PER_GROWN, _LEAST_GROWN, _MOST_GROWN = 40, 30, 80
+"""How many buses those are: one in so many, within these limits."""
+
+_REGIONS_FROM = 1500
+"""Above this many buses, tightening begins on small regions."""
+
+_REGIONS_PAY = 0.8
+"""It stays there for as long as a round leaves less than this share of the gap."""
 
 _REPORT_SHARE, _REPORT_SECONDS = 0.1, 1.0
 """Rounds can be very short. One is reported after this share of the time so far, or after this long."""
@@ -60,13 +66,10 @@ def solve(context: Context) -> None:
     if relaxed.start:
         context.submit(context.tracker.offer_dispatch, solve_locally, relaxed.start)
 
-    buses = context.graph.buses
-    if buses > _GROWS_FROM and relaxed.blame is not None and not saved and not len(grown):
-        grown = most_blamed(context.graph, relaxed.blame, max(_LEAST_GROWN, buses // _BUSES_PER_GROWN))
-        domain = context.with_incumbent(_grow(context, domain, grown))
-        relaxed = root.bound(context, Relaxation.COMPACT_SDP, domain, context.batched())
-        context.tracker.emit("relax")
-    _Search(context, domain, relaxed, grown, saved).run()
+    search = _Search(context, domain, relaxed, grown)
+    if not Focus.has_begun(saved):
+        search.strengthen_root()
+    search.run(saved)
 
 
 def _grow(context: Context, domain: Domain, buses: Ints) -> Domain:
@@ -108,21 +111,56 @@ def _first_bound(context: Context, domain: Domain) -> Relaxed:
 
 
 class _Search:
-    """What follows the root. Each report carries all that is needed to resume, and `saved` is such a one."""
+    """What follows the root. Each report carries all that is needed to resume."""
 
-    def __init__(
-        self, context: Context, domain: Domain, relaxed: Relaxed, grown: Ints, saved: Mapping[str, Floats]
-    ) -> None:
-        self._context, self._grown, self._saved = context, grown, saved
-        self._focus = Focus(context, domain, relaxed, self._report_round, saved)
+    def __init__(self, context: Context, domain: Domain, relaxed: Relaxed, grown: Ints) -> None:
+        self._context, self._domain, self._relaxed, self._grown = context, domain, relaxed, grown
+
+    def strengthen_root(self) -> None:
+        """On a large network, do what is cheap before tightening on the whole of it."""
+        buses = self._context.graph.buses
+        regions_paid = buses > _REGIONS_FROM and self._tighten_regions()
+        if buses > _GROWS_FROM and not len(self._grown):
+            self._grow_round_blame()
+            if regions_paid:
+                self._tighten_regions()
+
+    def run(self, saved: Mapping[str, Floats]) -> None:
+        """`saved` is a report of an earlier run, or empty."""
+        context = self._context
         self._began = self._reported = time.monotonic()
-
-    def run(self) -> None:
-        context, focus = self._context, self._focus
+        self._focus = focus = Focus(context, self._domain, self._relaxed, self._report_round, saved)
         focus.run()
         if not context.settled:
-            tree = Tree(context, focus.domain, self._saved, focus.goal)
-            tree.search(self._relaxation_for_nodes(), lambda: self._report("branch", tree.state()))
+            tree = Tree(context, focus.domain, saved, focus.goal)
+            relaxation = self._relaxation_for_nodes()
+            tree.search(relaxation, lambda: self._report("branch", focus.kept, focus.state() | tree.state()))
+
+    def _tighten_regions(self) -> bool:
+        """Go on while that pays, and say whether it did at all."""
+        context, paid = self._context, False
+        while not context.settled and (blame := self._relaxed.blame) is not None:
+            gap_before = context.tracker.gap
+            self._domain = regional.tighten_round(context, self._domain, blame)
+            self._bound_again("tighten")
+            if not context.tracker.gap < _REGIONS_PAY * gap_before:
+                break
+            paid = True
+        return paid
+
+    def _grow_round_blame(self) -> None:
+        context, blame = self._context, self._relaxed.blame
+        if context.settled or blame is None:
+            return
+        count = np.clip(context.graph.buses // _BUSES_PER_GROWN, _LEAST_GROWN, _MOST_GROWN)
+        self._grown = most_blamed(context.graph, blame, int(count))
+        self._domain = context.with_incumbent(_grow(context, self._domain, self._grown))
+        self._bound_again("relax")
+
+    def _bound_again(self, stage: Stage) -> None:
+        context = self._context
+        self._relaxed = root.bound(context, Relaxation.COMPACT_SDP, self._domain, context.batched())
+        self._report(stage, self._domain, {})
 
     def _relaxation_for_nodes(self) -> Relaxation:
         """The SDP, unless cones alone leave hardly more gap: their nodes are several times cheaper."""
@@ -138,12 +176,12 @@ class _Search:
         now = time.monotonic()
         pause = min(_REPORT_SHARE * (now - self._began), _REPORT_SECONDS)
         if self._context.settled or now - self._reported > pause:
-            self._report("tighten", {})
+            self._report("tighten", self._focus.kept, self._focus.state())
             self._reported = now
 
-    def _report(self, stage: Stage, tree: Mapping[str, Floats]) -> None:
+    def _report(self, stage: Stage, kept: Domain, more: Mapping[str, Floats]) -> None:
         context = self._context
-        kept = context.with_incumbent(self._focus.kept)
+        kept = context.with_incumbent(kept)
         search = {
             "grown": self._grown.astype(float),
             "edges": _edges(context),
@@ -151,6 +189,4 @@ class _Search:
             "upper": kept.upper,
             **(context.proof.state() if context.proof else {}),
         }
-        context.tracker.emit(
-            stage, box=kept.box(context.graph), search={**search, **self._focus.state(), **tree}
-        )
+        context.tracker.emit(stage, box=kept.box(context.graph), search={**search, **more})

@@ -1,13 +1,15 @@
 """Which ranges the gap comes from: a guide for tightening and branching, on which no bound depends.
 
-The two shares below were tuned on the NESTA and PGLib cases of up to 300 buses.
+The figures below were tuned on the NESTA and PGLib cases of up to 793 buses.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
+from pyamp.engines.python.models.admittance import Complexes
 from pyamp.engines.python.models.domain import Domain
+from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Model
 from pyamp.engines.python.search.fitting import fit_angles
@@ -19,12 +21,29 @@ _FILL_ADMITTANCE = 0.3
 _VOLTAGE_WEIGHT = 0.3
 """A voltage's width counts for this share of an angle's or a ratio's, which say more about the flow."""
 
+_CURRENT_PRICE_WEIGHT, _MISFIT_PRICE_WEIGHT = 100.0, 30.0
+"""Each kind of error counts once, and so many times more for each median price that it is worth.
+
+Prices alone would mislead: they are near zero wherever the relaxation can invent as much as it wants.
+"""
+
 _TINY = 1e-12
 """Keeps divisions finite, and keeps some blame on every range when the relaxation invents nothing."""
 
 
-def blame(problem: Problem, model: Model, domain: Domain, x: Floats) -> Floats:
-    """For each range, its share of the power that the relaxation invents, with the largest share scaled to 1.
+def bus_prices(model: Model, duals: Floats) -> Complexes:
+    """Each bus's active and reactive price in a dual solution, as shares of the median price."""
+    found = {
+        family: duals[rows[:, 0]] / norm[:, 0]
+        for (family, _), rows, norm in model.builder.labelled()
+        if family in ("active balance", "reactive balance")
+    }
+    prices: Complexes = found["active balance"] + 1j * found["reactive balance"]
+    return prices / (float(np.median(np.abs(prices))) + _TINY)
+
+
+def blame(problem: Problem, model: Model, domain: Domain, x: Floats, prices: Complexes) -> Floats:
+    """For each range, its share of the worth of what the relaxation invents, with the largest scaled to 1.
 
     An edge's angle and ratio share its blame by their widths; its buses' voltages get some if they are wide.
     """
@@ -32,7 +51,7 @@ def blame(problem: Problem, model: Model, domain: Domain, x: Floats) -> Floats:
     widths = np.clip(domain.width, 0, 2 * np.pi)
     vm, angle, ratio = np.split(widths, [graph.buses, graph.buses + graph.edges])
     edge_width = angle + ratio + _TINY
-    per_width = _admittances(problem) * _errors(model, x) / edge_width
+    per_width = _admittances(problem) * _priced_errors(model, x, prices) / edge_width
 
     at_bus = np.zeros(graph.buses)
     for bus in (graph.fr, graph.to):
@@ -43,23 +62,34 @@ def blame(problem: Problem, model: Model, domain: Domain, x: Floats) -> Floats:
     return shares / (float(shares.max()) or 1.0)
 
 
-def _errors(model: Model, x: Floats) -> Floats:
+def _priced_errors(model: Model, x: Floats, prices: Complexes) -> Floats:
     """For each edge, how far W is from a product of voltages. Times the admittance, that is invented power.
 
-    |W|² may fall short of w[fr] · w[to], and the angles of the W may fail to add up round a cycle.
+    |W|² may fall short of w[fr] · w[to]. That invents current, which consumes power in the proportions of the
+    impedance. And the angles of the W may fail to add up round a cycle, which moves power from end to end.
     """
     voltages, graph = model.voltages, model.voltages.graph
     errors = np.full(graph.edges, _TINY)
 
     relaxed = voltages.along(x) ** 2 + voltages.side(x) ** 2
     exact = np.maximum(voltages.w_fr(x) * voltages.w_to(x), _TINY)
-    errors[: len(relaxed)] += np.maximum(1 - relaxed / exact, 0)
+    mean_price = (prices[voltages.fr] + prices[voltages.to]) / 2
+    worth = np.abs((_directions(graph)[: len(relaxed)] * mean_price.conj()).real)
+    errors[: len(relaxed)] += np.maximum(1 - relaxed / exact, 0) * (1 + _CURRENT_PRICE_WEIGHT * worth)
 
     angle = voltages.values(x)[1]
     va = fit_angles(graph, angle)
     misfit = angle - (va[voltages.fr] - va[voltages.to])
-    errors[: graph.pairs] += np.abs(misfit[: graph.pairs])
+    worth = np.abs(prices[voltages.fr] - prices[voltages.to])
+    errors[: graph.pairs] += (np.abs(misfit) * (1 + _MISFIT_PRICE_WEIGHT * worth))[: graph.pairs]
     return errors
+
+
+def _directions(graph: Graph) -> Complexes:
+    """Each edge's impedance, scaled to size 1. An edge without a branch counts as a resistance."""
+    branch, directions = graph.network.branch, np.ones(graph.edges, complex)
+    directions[: graph.pairs] = (branch.r + 1j * branch.x)[graph.network.pairs.first_branch]
+    return directions / np.abs(directions)
 
 
 def _admittances(problem: Problem) -> Floats:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from pyamp.engines.python.models.domain import Domain
 from pyamp.engines.python.models.piecewise import factor
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Model, Relaxation, build
-from pyamp.engines.python.search.blame import blame
+from pyamp.engines.python.search.blame import blame, bus_prices
 from pyamp.engines.python.search.fitting import fit_angles
 from pyamp.engines.python.search.local import Start
 from pyamp.engines.python.search.probe import position
@@ -53,6 +53,14 @@ class Relaxed:
     seconds: float = 0.0
 
 
+class LeastCost(NamedTuple):
+    """A certified bound, and the solver's primal and dual vectors."""
+
+    bound: float
+    x: Floats | None
+    duals: Floats
+
+
 def relax(
     problem: Problem,
     relaxation: Relaxation,
@@ -72,11 +80,11 @@ def relax(
         return Relaxed(math.inf)
     model = build(problem, relaxation, domain)
     began = time.monotonic()
-    bound, x = problem.least_cost, None
+    bound, x, duals = problem.least_cost, None, np.zeros(0)
     for attempt, minimiser in enumerate(_attempts(model.builder.compile(), batched)):
-        found, point = minimise_cost(minimiser, model, _GAP, ceiling, notary)
+        found, point, its_duals = minimise_cost(minimiser, model, _GAP, ceiling, notary)
         if point is not None and (x is None or found > bound):
-            x = point
+            x, duals = point, its_duals
         earlier, bound = bound, max(bound, found)
         if bound >= ceiling:
             break
@@ -87,9 +95,11 @@ def relax(
             confirmed = attempt > 0 and abs(found - earlier) <= allowed
             if accurate or confirmed:
                 break
-    if bound == math.inf:
-        x = None
-    return read_solution(problem, model, domain, bound, x, time.monotonic() - began)
+    seconds = time.monotonic() - began
+    if bound == math.inf or x is None:
+        return Relaxed(bound, seconds=seconds)
+    blamed = blame(problem, model, domain, x, bus_prices(model, duals))
+    return replace(read_solution(model, domain, bound, x), blame=blamed, seconds=seconds)
 
 
 def _attempts(program: ConicProgram, batched: bool) -> Iterator[Minimiser]:
@@ -107,22 +117,20 @@ def _allowed_loss(bound: float, open_gap: float) -> float:
 
 def minimise_cost(
     minimiser: Minimiser, model: Model, gap: float, ceiling: float = math.inf, notary: Notary | None = None
-) -> tuple[float, Floats | None]:
+) -> LeastCost:
     unit = np.abs(minimiser.program.gradients(model.cost)).sum() or 1.0
     found = minimiser.minimise(model.cost, np.array([unit]), gap, ceiling)
     if notary:
         found = notary.bound(model, minimiser.program, found)
-    return float(found.bound[0]), found.x[0]
+    return LeastCost(float(found.bound[0]), found.x[0], found.duals[0])
 
 
-def read_solution(
-    problem: Problem, model: Model, domain: Domain, bound: float, x: Floats | None, seconds: float = 0.0
-) -> Relaxed:
+def read_solution(model: Model, domain: Domain, bound: float, x: Floats | None) -> Relaxed:
     if x is None:
-        return Relaxed(bound, seconds=seconds)
+        return Relaxed(bound)
     start, polar = start_at(model, position(model, domain, x), x), model.polar
     values = {kind: factor(polar, kind).value(x) for kind in ("vm", "td", "cs", "sn")} if polar else {}
-    return Relaxed(bound, start, blame(problem, model, domain, x), values, seconds)
+    return Relaxed(bound, start, polar=values)
 
 
 def start_at(model: Model, place: Floats, x: Floats) -> Start:

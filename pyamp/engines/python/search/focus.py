@@ -73,6 +73,11 @@ class Focus:
         self._bounds = 0
         self._restore(saved)
 
+    @staticmethod
+    def has_begun(saved: Mapping[str, Floats]) -> bool:
+        """Whether the run that saved this state had come as far as this stage."""
+        return "level" in saved
+
     @property
     def goal(self) -> float:
         """The lowest cut-off under the incumbent's cost that has shaped `domain`, or +∞."""

@@ -42,7 +42,7 @@ def either_size(request, monkeypatch):
 @pytest.mark.parametrize("case", ["case30_ieee", "case118_ieee", "case197_snem"])
 def test_the_certified_cost_meets_the_primal_one(case, either_size):
     model, minimiser = cost_solve(case)
-    bound, x = minimise_cost(minimiser, model, 1e-9)
+    bound, x, _ = minimise_cost(minimiser, model, 1e-9)
     assert bound == pytest.approx(model.cost(x)[0], rel=2e-5 if case == "case197_snem" else 1e-7)
 
 
@@ -113,9 +113,9 @@ def test_a_bound_is_tried_again_if_its_loss_is_a_real_share_of_the_gap(
     best, bounds = relax(problem, SDP, domain, True).bound, []
 
     def first_loses_a_thousandth(minimiser, model, gap, *_):
-        bound, x = minimise_cost(minimiser, model, gap)
+        bound, *vectors = minimise_cost(minimiser, model, gap)
         bounds.append(bound if bounds else bound * (1 - 1e-3))
-        return bounds[-1], x
+        return bounds[-1], *vectors
 
     monkeypatch.setattr(bounding, "minimise_cost", first_loses_a_thousandth)
     relaxed = relax(problem, SDP, domain, True, best * (1 + open_gap), ceiling)

@@ -72,7 +72,7 @@ def solve_inside(problem: Problem, plan: Plan, cell: Cell) -> Dispatch | None:
     """Line 11 of Algorithm 1: a local solve held to the cell, from the relaxation's solution there."""
     solver = _CellSolver.of(problem, plan)
     found = solver.solve(cell, goal=math.inf)
-    relaxed = read_solution(problem, solver.cells.model, plan.domain, found.bound, found.x)
+    relaxed = read_solution(solver.cells.model, plan.domain, found.bound, found.x)
     if relaxed.start is None:
         return None
     names = variable_names(problem.graph)

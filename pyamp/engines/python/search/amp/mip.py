@@ -44,7 +44,7 @@ def solve_piecewise(
     task = MipTask(program, gradient / unit, 0.0, (cutoff - constant) / unit, absolute_gap / unit, seconds)
     answer = solve_mip(solver, task)
     bound = cutoff if answer.bound == task.cutoff else answer.bound * unit + constant
-    return read_solution(problem, model, domain, bound, answer.x)
+    return read_solution(model, domain, bound, answer.x)
 
 
 def refine_and_solve(context: Context, domain: Domain, partitions: Partitions, solver: str) -> None:
