@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyamp.cli.parser import CASE_HELP, add_options, given_options, listed
 from pyamp.cli.report import add_json_flag, print_json
+from pyamp.options import READING
 from pyamp.results.text import money, percent, printable
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from pyamp.cli.parser import Commands
 
 _OF_ONE_RUN = ("log", "overwrite", "resume", "proof")
+_SET_BY_THE_PAPER = ("method", "alpha", "delta", "objective", "start")
 _VARIED = ("engine", "method", "gap", "time_limit", "alpha", "delta", "mip_solver", "angle_limit")
 _CHOICES = (
     ("--cases", "instances", listed(str), "the paper's instances to run (default: all that DIR has)"),
@@ -56,7 +58,7 @@ def register(commands: Commands) -> None:
     for flag, name, parse, text in _CHOICES:
         metavar = "SECONDS" if parse is float else "A,B,..."
         again.add_argument(flag, dest=name, type=parse, metavar=metavar, default=argparse.SUPPRESS, help=text)
-    add_options(again, without=(*_OF_ONE_RUN, "method", "time_limit", "alpha", "delta", "angle_limit"))
+    add_options(again, without=(*_OF_ONE_RUN, *_SET_BY_THE_PAPER, *READING, "time_limit"))
     add_json_flag(again)
     again.set_defaults(run=_reproduce)
 

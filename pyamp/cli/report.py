@@ -21,12 +21,12 @@ def add_report_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="FILE.html", help="write the result as one self-contained page")
 
 
-def check_report(path: str | None, *logs: object) -> None:
+def check_report(path: str | None, *kept: object) -> None:
     """Refuse a bad path now, and not after a long run."""
     if path is not None:
         from pyamp.results.page import check_path
 
-        check_path(path, *logs)
+        check_path(path, *kept)
 
 
 def deliver(result: Result, args: argparse.Namespace) -> None:

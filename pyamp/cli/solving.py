@@ -41,7 +41,7 @@ def _run(args: argparse.Namespace) -> int:
     from pyamp.api import run_task
 
     options = given_options(args)
-    check_report(args.report, options.get("log"), options.get("resume"))
+    check_report(args.report, *(options.get(name) for name in ("log", "resume", "proof")))
     result = run_task(args.task, args.case, options, getattr(args, "relaxation", None))
     deliver(result, args)
     return exit_code(result)

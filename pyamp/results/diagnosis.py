@@ -61,7 +61,7 @@ def in_words(network: Network, nearest: Dispatch, found: list[Finding]) -> str:
     named = list(worst.values())[: _MOST_NAMED - len(causes)]
     causes += map(_clause, named)
     if more := len(rest) - len(named):
-        causes.append(f"{more} more {'limits' if more > 1 else 'limit'} must be eased too")
+        causes.append(f"another {f'{more} limits' if more > 1 else 'limit'} must be eased too")
     return ". ".join(causes[:1] + [cause[0].upper() + cause[1:] for cause in causes[1:]])
 
 

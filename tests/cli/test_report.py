@@ -17,7 +17,8 @@ def test_a_bad_path_is_refused_before_the_run(cli, engine, tmp_path):
     runs = []
     engine(lambda job, tracker: runs.append(job))
     same = tmp_path / "run.html"
-    for flags in (["--report", tmp_path / "missing" / "run.html"], ["--report", same, "--log", same]):
+    clashes = (["--report", same, flag, same] for flag in ("--log", "--proof"))
+    for flags in (["--report", tmp_path / "missing" / "run.html"], *clashes):
         refused = cli("solve", "case5_pjm", *flags)
         assert refused.code == 2 and "run.html" in refused.err and not refused.out
     assert not runs and not list(tmp_path.iterdir())

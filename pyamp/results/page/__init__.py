@@ -13,16 +13,16 @@ if TYPE_CHECKING:
     from pyamp.results.outcome import Outcome
 
 
-def check_path(path: str | os.PathLike[str], *logs: object) -> None:
-    """Refuse a path where no report can be written, or where it would replace one of the `logs`.
+def check_path(path: str | os.PathLike[str], *kept: object) -> None:
+    """Refuse a path where no report can be written, or where it would replace one of the files `kept`.
 
     It leaves nothing behind, so it can be asked before a run.
     """
     name, target = os.fspath(path), os.path.realpath(path)
     if not name.lower().endswith((".html", ".htm")):
         raise InputError(f"{name}: a report's name must end in .html")
-    if any(isinstance(log, str | os.PathLike) and os.path.realpath(log) == target for log in logs):
-        raise InputError(f"{name}: the report would replace the run's log")
+    if any(isinstance(file, str | os.PathLike) and os.path.realpath(file) == target for file in kept):
+        raise InputError(f"{name}: the report would replace the run's log or proof")
     if os.path.exists(target) and not os.path.isfile(target):
         raise InputError(f"{name}: cannot write the report: it is not a regular file")
     folder, file = os.path.split(target)
@@ -39,5 +39,5 @@ def write(result: Outcome, path: str | os.PathLike[str]) -> None:
     from pyamp.formats.writing import replace_file
     from pyamp.results.page.document import render
 
-    check_path(path, result.options.log)
+    check_path(path, result.options.log, result.options.proof)
     replace_file(Path(path), render(result))
