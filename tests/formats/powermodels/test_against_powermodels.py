@@ -42,7 +42,8 @@ def same(names):
 
 
 def assert_same_physics(path):
-    network, data = read_case(path, angle_limit=POWERMODELS_ANGLE_LIMIT), powermodels.parse_file(path)
+    network = read_case(path, angle_limit=POWERMODELS_ANGLE_LIMIT, conventions="powermodels")
+    data = powermodels.parse_file(path)
     bus = network.bus
     buses = {item["index"]: item for item in data["bus"].values() if item["bus_type"] != 4}
     for item in buses.values():
