@@ -11,6 +11,13 @@ import numpy as np
 from pyamp.engines.python.models.cliques import Link, chordal_cliques, maximal, neighbours
 from pyamp.grid.network import Bools, Floats, Ints, Network
 
+_MOST_FILL_PER_BUS = 2.7
+"""With up to 2.4 fill edges a bus, nine PGLib cases of 2,312 to 9,241 buses took at most 2e9 operations to
+factor. With 3.1 or more, six of seven took 4e10 to 2e12, and with triangles at most a seventieth of that."""
+
+_ALWAYS_AFFORDABLE = 1000
+"""Up to this many buses, even a meshed network's factor is cheap."""
+
 _EDGES_PER_GROWN_BUS = 20
 """Tuned: five PGLib cases got 10 to 16. case2312_goc got 43, and took 13 times the operations to factor."""
 
@@ -37,6 +44,13 @@ class Graph:
         stars = _stars(network, largest_star)
         cliques = chordal_cliques(_links(network, stars), largest_clique)
         return cls.of(network)._with(cliques, stars)
+
+    @classmethod
+    def for_search(cls, network: Network) -> Graph:
+        """The usual cliques, or triangles if the network is so large and meshed that those cost too much."""
+        graph = cls.with_cliques(network)
+        is_meshed = graph.edges - graph.pairs > _MOST_FILL_PER_BUS * graph.buses
+        return cls.with_cliques(network, 3) if is_meshed and graph.buses > _ALWAYS_AFFORDABLE else graph
 
     def grown(self, buses: Ints, largest_clique: int = 10, largest_star: int = 12) -> Graph:
         """The graph with larger cliques and stars round some buses. Its new edges follow the old ones.

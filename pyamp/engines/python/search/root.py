@@ -40,7 +40,7 @@ def find_dispatch(context: Context) -> None:
 
 
 def _complete(problem: Problem, box: Box) -> tuple[Graph, Domain]:
-    graph = Graph.with_cliques(problem.network)
+    graph = Graph.for_search(problem.network)
     return graph, implied(graph, Domain.of(graph, box))
 
 

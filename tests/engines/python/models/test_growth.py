@@ -50,3 +50,11 @@ def test_growth_where_the_blame_is_raises_the_bound_and_keeps_the_optimum():
         physics.cost(network, point),
     )
     assert -1e-7 * cost <= cost - after < 0.8 * (cost - before.bound)
+
+
+@pytest.mark.parametrize(
+    ("case", "largest"), [("case2000_goc", 5), ("case1354_pegase", 6), ("case793_goc", 6)]
+)
+def test_only_a_large_meshed_network_starts_with_triangles_and_stars(case, largest):
+    graph = Graph.for_search(read_case(case))
+    assert max(map(len, groups(graph.cliques))) == largest

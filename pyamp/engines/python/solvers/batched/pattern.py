@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu
 
 from pyamp.engines.python.solvers.batched.compiling import entry
 from pyamp.grid.network import Floats, Ints
@@ -70,9 +70,10 @@ def analyse(system: sparse.csr_array, variables: int) -> tuple[Ints, Pattern]:
 
 
 def _minimum_degree(system: sparse.csr_array, variables: int) -> Ints:
-    """An order with little fill. SciPy offers it only as part of factoring a matrix."""
+    """An order with little fill. SciPy offers it only as part of factoring, so all that can be is dropped."""
     dominant = sparse.csc_array(system + sparse.diags_array(system.sum(axis=0) + 1.0))
-    factors = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    symmetric = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+    factors = spilu(dominant, drop_tol=1.0, fill_factor=1.0, permc_spec="MMD_AT_PLUS_A", **symmetric)
     rank = factors.perm_c.astype(float)
 
     # A multiplier's pivot comes from the variables of its equality that are eliminated before it.
