@@ -59,6 +59,17 @@ def test_auto_keeps_every_cheaper_dispatch(case, batched):
 
 
 @pytest.mark.parametrize("case", CASES)
+def test_sweeps_on_cones_keep_every_cheaper_dispatch(case, monkeypatch):
+    monkeypatch.setattr(focus, "_CONES_FIRST_ABOVE", 0)
+    search = blind(case)
+    context = search.context(tasks=10)
+    check = watch_reports(search, context)
+    with pytest.raises(Enough):
+        auto.solve(context)
+    check()
+
+
+@pytest.mark.parametrize("case", CASES)
 def test_the_papers_tightening_keeps_every_cheaper_dispatch(case):
     search = blind(case)
     context = search.context(tasks=24)

@@ -18,6 +18,7 @@ from pyamp.engines.python.search.bounding import Relaxed, relax
 from pyamp.engines.python.search.context import Context
 from pyamp.engines.python.search.local import solve_locally
 from pyamp.engines.python.search.node import NEAR, TIGHTENING_GAP
+from pyamp.engines.python.search.probe import ranges_of
 from pyamp.engines.python.search.tightening import Tightener
 from pyamp.grid.network import Floats, Ints
 
@@ -41,8 +42,16 @@ _AIM_WITHIN = 10.0
 Before that, the lower cut-off would gain little, and the ranges could not be reported to the user.
 """
 
-_PROBE_COST = 0.8
-"""What Clarabel takes over one tightening problem, as a share of its time for a bound."""
+_CONES_FIRST_ABOVE, _CONES_FIRST_UP_TO = 3.0, 400
+"""A network begins with sweeps on cones alone if cliques multiply its edges by more than this, which makes
+the SDP many times dearer, and if it has at most so many buses. On sparser ones those sweeps only cost time.
+"""
+
+_LEAST_GAIN_ON_CONES = 0.45
+"""They end when a sweep takes less than this share off its ranges."""
+
+_PROBE_COST = {Relaxation.COMPACT_SDP: 0.8, Relaxation.COMPACT_CONES: 0.25}
+"""What Clarabel takes over one tightening problem, as a share of its time for a bound on the SDP."""
 
 _STALLED = 2.0
 """The value of "level" in the saved state once tightening has stalled. Released logs have it so."""
@@ -71,6 +80,9 @@ class Focus:
         """The domain of the last bound that was asked for."""
         self._bounding = False
         self._bounds = 0
+        graph = context.graph
+        is_dense = graph.edges > _CONES_FIRST_ABOVE * graph.pairs and graph.buses <= _CONES_FIRST_UP_TO
+        self._begins_on_cones = is_dense and not self.has_begun(saved)
         self._restore(saved)
 
     @staticmethod
@@ -103,6 +115,9 @@ class Focus:
     def run(self) -> None:
         """Tighten until that stalls or the run is settled."""
         context, tightener = self._context, self._tightener
+        if self._begins_on_cones:
+            while self._going and self._sweep_on_cones_pays():
+                pass
         while self._going and not self._stalled:
             self._stalled = not self._sweep_pays()
         if self._going:
@@ -127,6 +142,16 @@ class Focus:
     def _going(self) -> bool:
         return not (self._context.settled or self._tightener.empty)
 
+    def _sweep_on_cones_pays(self) -> bool:
+        """Run one round on every range that the cones have, and say whether that was worth it."""
+        context, tightener, cones = self._context, self._tightener, Relaxation.COMPACT_CONES
+        ranges = np.flatnonzero(ranges_of(context.graph, cones) & is_adjustable(self.domain))
+        gains_before = tightener.gain.copy()
+        self._round(ranges, cones)
+        gains = tightener.gain[ranges[tightener.running[ranges] == 0]]
+        tightener.gain[:] = gains_before  # these say nothing of what the SDP can gain
+        return bool(gains.sum() > _LEAST_GAIN_ON_CONES * len(gains))
+
     def _sweep_pays(self) -> bool:
         """Run rounds on as many ranges as there are, and say whether that was worth it."""
         tightener, tracker = self._tightener, self._context.tracker
@@ -137,7 +162,7 @@ class Focus:
             if not len(ranges) and not tightener.running.any():
                 break
             self._aim()
-            self._round(ranges)
+            self._round(ranges, _RELAXATION)
             swept[ranges] = True
             left -= len(ranges)
         gains = tightener.gain[swept & (tightener.running == 0)]
@@ -168,14 +193,15 @@ class Focus:
             if context.proof:
                 context.proof.aim()
 
-    def _round(self, ranges: Ints) -> None:
+    def _round(self, ranges: Ints, relaxation: Relaxation) -> None:
         """Hand out the round's batches, and return when a worker is free for the next."""
         context, targets = self._context, both_ends(ranges)
-        batched = context.batched(self.latest.seconds * _PROBE_COST * len(targets) / context.workers)
-        self._tightener.begin(_RELAXATION, targets, near=NEAR, gap=TIGHTENING_GAP, batched=batched)
+        each = self.latest.seconds * _PROBE_COST[relaxation]
+        batched = context.batched(each * len(targets) / context.workers)
+        self._tightener.begin(relaxation, targets, near=NEAR, gap=TIGHTENING_GAP, batched=batched)
         while self._going and self._tightener.feed():
             context.step()
-        if not len(ranges):
+        if not len(ranges) and context.executor.pending:
             context.step()
         self._wait_for_worker()
         self._ask_for_bound()

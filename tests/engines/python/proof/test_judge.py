@@ -47,6 +47,13 @@ def test_a_graph_that_grows(path, monkeypatch):
     assert len(sizes) == 2 and pyamp.verify(path).gap < 1e-4
 
 
+def test_sweeps_on_cones(path, monkeypatch):
+    monkeypatch.setattr(focus, "_CONES_FIRST_ABOVE", 0)
+    state = prove(pyamp.read_case("case5_pjm"), path, tasks=7)
+    assert pyamp.verify(path).lower_bound == pytest.approx(state.lower_bound, rel=1e-9)
+    assert {step["cliques"][0] for _, step in steps_of(path) if step.kind == Kind.NARROW} == {2}
+
+
 def search_blindly(path, tasks):
     search = blind("case5_pjm")
     prove(search.network, path, tasks=tasks, incumbent=search.incumbent)
