@@ -13,7 +13,7 @@ import pyamp
 from pyamp.engines.python.models.domain import Domain, implied
 from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.problem import Problem
-from pyamp.engines.python.models.relaxations import SDP, build
+from pyamp.engines.python.models.relaxations import Relaxation, build
 from pyamp.grid.box import Box
 
 
@@ -43,7 +43,7 @@ def building(case):
     def compile_sdp():
         graph = Graph.with_cliques(network)
         domain = implied(graph, Domain.of(graph, Box.of(network)))
-        return build(Problem(graph), SDP, domain).builder.compile()
+        return build(Problem(graph), Relaxation.SDP, domain).builder.compile()
 
     began = time.perf_counter()
     compile_sdp()
