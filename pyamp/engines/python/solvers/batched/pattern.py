@@ -72,8 +72,14 @@ def analyse(system: sparse.csr_array, variables: int) -> tuple[Ints, Pattern]:
 def _minimum_degree(system: sparse.csr_array, variables: int) -> Ints:
     """An order with little fill. SciPy offers it only as part of factoring, so all that can be is dropped."""
     dominant = sparse.csc_array(system + sparse.diags_array(system.sum(axis=0) + 1.0))
-    symmetric = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-    factors = spilu(dominant, drop_tol=1.0, fill_factor=1.0, permc_spec="MMD_AT_PLUS_A", **symmetric)
+    factors = spilu(
+        dominant,
+        drop_tol=1.0,
+        fill_factor=1.0,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        options={"SymmetricMode": True},
+    )
     rank = factors.perm_c.astype(float)
 
     # A multiplier's pivot comes from the variables of its equality that are eliminated before it.
