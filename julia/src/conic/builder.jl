@@ -76,10 +76,13 @@ struct ConicProgram
     unlimited::Vector{Int}
 end
 
+"Smaller numbers count as 0. A range without width has a radius of 5e-324, whose inverse overflows."
+const VANISHING = 1.0e-100
+
 "What brings the largest number of a row to 1."
 function normaliser(f::RealAffine)
     largest = max(steepness(f), abs(f.constant))
-    return largest > NOISE * f.size ? 1 / largest : 1.0
+    return largest > max(NOISE * f.size, VANISHING) ? 1 / largest : 1.0
 end
 
 function ConicProgram(builder::Builder)

@@ -19,6 +19,7 @@ const CONVEX_OPTIONS = Pair{
     "mu_strategy" => "adaptive",
     "mu_oracle" => "probing",
     "min_refinement_steps" => 0,
+    "bound_relax_factor" => 1.0e-8,
 ]
 
 "Hands a convex model to Ipopt."
@@ -53,12 +54,23 @@ end
 "Ipopt's own barrier rule: slower as a rule, but it converges on some problems where the adaptive one stalls."
 const PATIENT_OPTIONS = ("mu_strategy" => "monotone", "min_refinement_steps" => 1, "max_iter" => 1000)
 
-"`minimize`, and once more with `PATIENT_OPTIONS` if Ipopt stalls far from its bound. The better bound counts."
+"""
+Ipopt widens every limit by 1e-8. On the short lines of a feeder such as case33bw, that costs the certified
+bound 3e-5 of its value.
+"""
+const EXACTING_OPTIONS = ("bound_relax_factor" => 1.0e-10,)
+
+"""
+`minimize`, and once more if the bound is far from the solution's value: with `PATIENT_OPTIONS` if Ipopt
+stalled, and else with `EXACTING_OPTIONS`. The better bound counts.
+"""
 function minimize_patiently(program::Program, objective, clock::Clock)
     hasty = minimize(program, objective, clock)
-    (isfinite(hasty.value) || hasty.bound == Inf || stopped(clock)) && return hasty
-    isapprox(hasty.bound, JuMP.value(objective); rtol = 1.0e-6, atol = 1.0e-6) && return hasty
-    JuMP.set_attributes(program.model, PATIENT_OPTIONS...)
+    (hasty.bound == Inf || stopped(clock)) && return hasty
+    converged = isfinite(hasty.value)
+    loss = converged ? 5.0e-6 : 1.0e-6
+    isapprox(hasty.bound, JuMP.value(objective); rtol = loss, atol = loss) && return hasty
+    JuMP.set_attributes(program.model, (converged ? EXACTING_OPTIONS : PATIENT_OPTIONS)...)
     patient = minimize(program, objective, clock)
     JuMP.set_attributes(program.model, CONVEX_OPTIONS...)
     return patient.bound > hasty.bound ? patient : hasty

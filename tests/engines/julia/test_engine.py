@@ -128,6 +128,13 @@ def dc_line(data):
     data["dcline"]["1"] = {"index": 1, "f_bus": 2, "t_bus": 3, "br_status": 1} | limits | cost
 
 
+def bus_with_only_a_dc_line(data):
+    """Its balance leaves the line's flows ranges without any width."""
+    dc_line(data)
+    data["bus"]["4"] = data["bus"]["3"] | {"index": 4, "bus_i": 4, "bus_type": 1}
+    data["dcline"]["1"] |= {"t_bus": 4, "pminf": 0.0}
+
+
 def negative_costs(data):
     for gen in data["gen"].values():
         gen |= {"ncost": 2, "cost": [-100.0 * gen["index"], -5.0]}
@@ -145,7 +152,16 @@ def fixed_ranges(data):
 
 @pytest.mark.parametrize(
     "change",
-    [unbounded, reversed_transformer, second_island, dc_line, negative_costs, no_costs, fixed_ranges],
+    [
+        unbounded,
+        reversed_transformer,
+        second_island,
+        dc_line,
+        bus_with_only_a_dc_line,
+        negative_costs,
+        no_costs,
+        fixed_ranges,
+    ],
 )
 def test_both_engines_agree_on_a_quirk(change):
     data = to_powermodels(pyamp.read_case("case3_lmbd"))

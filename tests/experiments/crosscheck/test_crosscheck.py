@@ -120,7 +120,17 @@ def test_known_departures_are_named_and_hide_no_other_difference(julia, tmp_path
     assert [place[:11] for place, a, b in differences if a != pytest.approx(b, rel=1e-9)] == ["admittances"]
 
 
-@pytest.mark.parametrize("name", ["bukhsh_WB3.m", "pm_case5_alc.raw"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "bukhsh_WB3.m",
+        "pm_case5_alc.raw",
+        "pm_case5_db.m",
+        "pm_case5_pwlc.m",
+        "pm_case7_tplgy.m",
+        "mp_case33bw.m",
+    ],
+)
 def test_files_as_people_have_them(julia, shared_data, name):
     frame = pyamp.crosscheck(shared_data / "wild" / name)
     assert not mismatches(frame), frame.to_string()
