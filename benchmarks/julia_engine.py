@@ -1,14 +1,13 @@
 """The paper's method on the julia engine, one case after another in one warm process.
 
-python benchmarks/julia_engine.py RESULTS.jsonl CASE... [--cpu-seconds 60] [--gap 1e-4]
+python benchmarks/julia_engine.py RESULTS.jsonl CASE... [--time-limit 300] [--gap 1e-4]
 
-A run has one worker, and is stopped and timed by CPU time, so that other work on the machine matters little.
-Each result is added to the file as it ends. This needs POSIX timers.
+A run has one worker, and is timed by CPU time, so that other work on the machine matters little. Each result
+is added to the file as it ends.
 """
 
 import argparse
 import json
-import signal
 import time
 from pathlib import Path
 
@@ -17,12 +16,10 @@ import pyamp
 DELTA = 6
 
 
-def measure(case, gap, cpu_seconds):
+def measure(case, gap, time_limit):
     network = pyamp.read_case(case)
     began = time.process_time()
-    signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
-    result = pyamp.solve(network, engine="julia", delta=DELTA, gap=gap, workers=1)
-    signal.setitimer(signal.ITIMER_PROF, 0)
+    result = pyamp.solve(network, engine="julia", delta=DELTA, gap=gap, time_limit=time_limit, workers=1)
     seconds = time.process_time() - began
 
     history = result.history
@@ -43,12 +40,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("results", type=Path)
     parser.add_argument("cases", nargs="+")
-    parser.add_argument("--cpu-seconds", type=float, default=60.0)
+    parser.add_argument("--time-limit", type=float, default=300.0)
     parser.add_argument("--gap", type=float, default=1e-4)
     arguments = parser.parse_args()
 
-    signal.signal(signal.SIGPROF, lambda *_: signal.raise_signal(signal.SIGINT))
     pyamp.solve("case5_pjm", engine="julia", gap=0.03, workers=1)  # starts Julia and compiles what is left
     for case in arguments.cases:
         with arguments.results.open("a") as file:
-            print(json.dumps(measure(case, arguments.gap, arguments.cpu_seconds)), file=file)
+            print(json.dumps(measure(case, arguments.gap, arguments.time_limit)), file=file)

@@ -190,7 +190,8 @@ def test_only_the_chosen_variables_are_split_and_a_stalled_search_ends(tightened
     split = {names[int(k)] for k in state.search["cell_ranges"][:, 0]}
     assert len(state.partitions) == 2 and split and split <= set(state.partitions)
     assert tightened.lower_bound < state.lower_bound and not context.settled
-    assert state.lower_bound == pytest.approx(state.search["cell_totals"][1], rel=1e-5)
+    step = 1e-5 * state.upper_bound  # bounds that are closer count as equal
+    assert state.lower_bound == pytest.approx(state.search["cell_totals"][1], abs=step)
 
 
 def test_a_local_solve_inside_a_cell_finds_the_cheaper_dispatch():
