@@ -19,7 +19,7 @@ from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Relaxation, build
 from pyamp.engines.python.search.batch import both_ends, is_adjustable
-from pyamp.engines.python.search.blame import blame, bus_prices
+from pyamp.engines.python.search.blame import blame
 from pyamp.engines.python.search.bounding import minimise_cost
 from pyamp.engines.python.search.probe import Probes, position
 from pyamp.engines.python.solvers.minimise import Minimiser
@@ -54,8 +54,7 @@ def cost_row(problem: Problem, domain: Domain) -> tuple[list[str], float, Floats
     loss = abs(model.cost(x)[0] - bound) / abs(bound)
     rows, steps = len(minimiser.program.offset), minimiser.solver.steps
     cells = [f"{rows:,}", f"{bound:.8g}", f"{loss:.0e}", str(steps), f"{seconds:.1f}"]
-    blamed = blame(problem, model, domain, x, bus_prices(model, duals))
-    return cells, bound, blamed, position(model, domain, x)
+    return cells, bound, blame(problem, model, domain, x, duals), position(model, domain, x)
 
 
 def tightening_row(

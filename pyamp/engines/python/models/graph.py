@@ -12,7 +12,7 @@ from pyamp.engines.python.models.cliques import Link, chordal_cliques, maximal, 
 from pyamp.grid.network import Bools, Floats, Ints, Network
 
 _MOST_FILL_PER_BUS = 2.7
-"""With up to 2.4 fill edges a bus, nine PGLib cases of 2,312 to 9,241 buses took at most 2e9 operations to
+"""With up to 2.4 fill edges a bus, seven PGLib cases of 2,312 to 9,241 buses took at most 2e9 operations to
 factor. With 3.1 or more, six of seven took 4e10 to 2e12, and with triangles at most a seventieth of that."""
 
 _ALWAYS_AFFORDABLE = 1000

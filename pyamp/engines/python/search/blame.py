@@ -31,7 +31,7 @@ _TINY = 1e-12
 """Keeps divisions finite, and keeps some blame on every range when the relaxation invents nothing."""
 
 
-def bus_prices(model: Model, duals: Floats) -> Complexes:
+def _bus_prices(model: Model, duals: Floats) -> Complexes:
     """Each bus's active and reactive price in a dual solution, as shares of the median price."""
     found = {
         family: duals[rows[:, 0]] / norm[:, 0]
@@ -42,7 +42,7 @@ def bus_prices(model: Model, duals: Floats) -> Complexes:
     return prices / (float(np.median(np.abs(prices))) + _TINY)
 
 
-def blame(problem: Problem, model: Model, domain: Domain, x: Floats, prices: Complexes) -> Floats:
+def blame(problem: Problem, model: Model, domain: Domain, x: Floats, duals: Floats) -> Floats:
     """For each range, its share of the worth of what the relaxation invents, with the largest scaled to 1.
 
     An edge's angle and ratio share its blame by their widths; its buses' voltages get some if they are wide.
@@ -51,7 +51,7 @@ def blame(problem: Problem, model: Model, domain: Domain, x: Floats, prices: Com
     widths = np.clip(domain.width, 0, 2 * np.pi)
     vm, angle, ratio = np.split(widths, [graph.buses, graph.buses + graph.edges])
     edge_width = angle + ratio + _TINY
-    per_width = _admittances(problem) * _priced_errors(model, x, prices) / edge_width
+    per_width = _admittances(problem) * _priced_errors(model, x, _bus_prices(model, duals)) / edge_width
 
     at_bus = np.zeros(graph.buses)
     for bus in (graph.fr, graph.to):

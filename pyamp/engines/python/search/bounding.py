@@ -14,7 +14,7 @@ from pyamp.engines.python.models.domain import Domain
 from pyamp.engines.python.models.piecewise import factor
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Model, Relaxation, build
-from pyamp.engines.python.search.blame import blame, bus_prices
+from pyamp.engines.python.search.blame import blame
 from pyamp.engines.python.search.fitting import fit_angles
 from pyamp.engines.python.search.local import Start
 from pyamp.engines.python.search.probe import position
@@ -98,7 +98,7 @@ def relax(
     seconds = time.monotonic() - began
     if bound == math.inf or x is None:
         return Relaxed(bound, seconds=seconds)
-    blamed = blame(problem, model, domain, x, bus_prices(model, duals))
+    blamed = blame(problem, model, domain, x, duals)
     return replace(read_solution(model, domain, bound, x), blame=blamed, seconds=seconds)
 
 

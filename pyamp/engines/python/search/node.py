@@ -12,7 +12,7 @@ from pyamp.engines.python.models.domain import Domain, propagate
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Model, Relaxation, build
 from pyamp.engines.python.search.batch import LEAST_WIDTH, Batch, both_ends, by_target, probe_all
-from pyamp.engines.python.search.blame import blame, bus_prices
+from pyamp.engines.python.search.blame import blame
 from pyamp.engines.python.search.bounding import minimise_cost, start_at
 from pyamp.engines.python.search.local import solve_locally
 from pyamp.engines.python.search.probe import position, ranges_of
@@ -128,8 +128,7 @@ def _scores(problem: Problem, relaxation: Relaxation, solved: _Solved) -> Floats
     splittable = ranges_of(problem.graph, relaxation) & (width > LEAST_WIDTH) & np.isfinite(width)
     if solved.x is None:
         return np.where(splittable, np.minimum(width, _WIDEST_SCORE), 0.0)
-    prices = bus_prices(solved.model, solved.duals)
-    return np.where(splittable, blame(problem, solved.model, solved.domain, solved.x, prices), 0.0)
+    return np.where(splittable, blame(problem, solved.model, solved.domain, solved.x, solved.duals), 0.0)
 
 
 def _cuts(domain: Domain, scores: Floats, place: Floats | None) -> Floats:
