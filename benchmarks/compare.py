@@ -62,6 +62,19 @@ def run(solver, case, limit):
     return {"error": (errors.decode(errors="replace").strip().splitlines() or ["no answer in time"])[-1]}
 
 
+def saved_rows(out, columns):
+    """The rows of the CSV file, which is made if it is not there."""
+    if not out.exists():
+        out.parent.mkdir(parents=True, exist_ok=True)
+        pd.DataFrame(columns=columns).to_csv(out, index=False)
+    return pd.read_csv(out).itertuples()
+
+
+def save_row(out, columns, row):
+    pd.DataFrame([row], columns=columns).to_csv(out, mode="a", header=False, index=False)
+    print(row, file=sys.stderr)
+
+
 def cell(row):
     if pd.notna(row.error):
         return "–"
@@ -97,16 +110,13 @@ def main():
         print("obbt is left out, since Julia is not set up", file=sys.stderr)
         solvers.remove("obbt")
 
-    if not out.exists():
-        pd.DataFrame(columns=COLUMNS).to_csv(out, index=False)
-    done = {(row.case, row.solver, row.limit) for row in pd.read_csv(out).itertuples()}
+    done = {(row.case, row.solver, row.limit) for row in saved_rows(out, COLUMNS)}
     cases = [case for given in arguments.cases for case in expand(given)]
     for case in sorted(cases, key=lambda case: (buses_of(case), name_of(case))):
         for solver in solvers:
             if (name_of(case), solver, limit) not in done:
                 row = {"case": name_of(case), "solver": solver, "limit": limit} | run(solver, case, limit)
-                pd.DataFrame([row], columns=COLUMNS).to_csv(out, mode="a", header=False, index=False)
-                print(row, file=sys.stderr)
+                save_row(out, COLUMNS, row)
     results = pd.read_csv(out)
     print(markdown(results[results.limit == limit]))
 

@@ -8,11 +8,10 @@ the CSV file as its run ends, and the same command again skips what is there.
 
 import argparse
 import math
-import sys
 from pathlib import Path
 
 import pandas as pd
-from compare import COLUMNS, buses_of, cell, name_of, pglib_folder, run
+from compare import COLUMNS, buses_of, cell, name_of, pglib_folder, run, save_row, saved_rows
 
 BUSES_PER_MINUTE = 3000
 
@@ -42,15 +41,12 @@ def main():
     parser.add_argument("--out", type=Path, default=Path("large.csv"))
     arguments = parser.parse_args()
 
-    if not arguments.out.exists():
-        pd.DataFrame(columns=COLUMNS).to_csv(arguments.out, index=False)
-    done = {(row.case, row.limit) for row in pd.read_csv(arguments.out).itertuples()}
+    done = {(row.case, row.limit) for row in saved_rows(arguments.out, COLUMNS)}
     for case in arguments.cases:
         limit = arguments.time_limit or math.ceil(60 * max(buses_of(case) / BUSES_PER_MINUTE, 1))
         if (name_of(case), limit) not in done:
             row = {"case": name_of(case), "solver": "pyamp", "limit": limit} | run("pyamp", case, limit)
-            pd.DataFrame([row], columns=COLUMNS).to_csv(arguments.out, mode="a", header=False, index=False)
-            print(row, file=sys.stderr)
+            save_row(arguments.out, COLUMNS, row)
     print(markdown(pd.read_csv(arguments.out)))
 
 

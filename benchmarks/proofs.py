@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
-from compare import buses_of, expand, name_of
+from compare import buses_of, expand, name_of, save_row, saved_rows
 
 COLUMNS = ["case", "limit", "plain", "plain_gap", "proving", "gap", "mb", "steps", "verifying"]
 COLUMNS += ["reported", "verified", "error"]
@@ -86,16 +86,12 @@ def main():
     limit, out = arguments.time_limit, arguments.out
     options = ["--time-limit", limit, *(["--workers", arguments.workers] if arguments.workers else [])]
 
-    if not out.exists():
-        out.parent.mkdir(parents=True, exist_ok=True)
-        pd.DataFrame(columns=COLUMNS).to_csv(out, index=False)
-    done = {(row.case, row.limit) for row in pd.read_csv(out).itertuples()}
+    done = {(row.case, row.limit) for row in saved_rows(out, COLUMNS)}
     cases = [case for given in arguments.cases for case in expand(given)]
     for case in sorted(cases, key=lambda case: (buses_of(case), name_of(case))):
         if (name_of(case), limit) not in done:
             row = {"case": name_of(case), "limit": limit} | measure(case, options)
-            pd.DataFrame([row], columns=COLUMNS).to_csv(out, mode="a", header=False, index=False)
-            print(row, file=sys.stderr)
+            save_row(out, COLUMNS, row)
     results = pd.read_csv(out)
     results = results[results.limit == limit]
     print(markdown(results), summary(results), sep="\n\n")
