@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import numbers
 import os
@@ -29,6 +28,8 @@ Check = Callable[[str, Any], Any]
 
 def hint(word: object, known: Collection[str]) -> str:
     """The known word that was probably meant, or else all of them."""
+    import difflib
+
     spelling = {name.lower(): name for name in known}
     close = difflib.get_close_matches(str(word).lower(), spelling, n=1)
     return f"did you mean {spelling[close[0]]!r}?" if close else f"choose from {', '.join(known)}"

@@ -15,8 +15,8 @@ from pyamp.workers.local import available_cores
 
 PYTHON_ENGINE = "pyamp.engines.python.engine"
 
-_FOR_LOCAL_SOLVES = ("pyamp.engines.python.models.ac", PYTHON_ENGINE)
-_FOR_RELAXATIONS = (PYTHON_ENGINE, "scipy.sparse.csgraph")
+_FOR_LOCAL_SOLVES = ("pyamp.engines.python.search.local", "pyamp.engines.python.models.ac")
+_FOR_RELAXATIONS = ("pyamp.engines.python.search.bounding", "scipy.sparse.csgraph", "clarabel")
 """What each of the first two workers needs. The engine loads SciPy lazily, so the caller never does."""
 
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
-from pyamp.options import Settings
 from pyamp.workers.base import Done, Executor, Shared, WorkerDied
 from pyamp.workers.local import LocalExecutor
+
+if TYPE_CHECKING:
+    from pyamp.options import Settings
 
 __all__ = ["Done", "Executor", "Shared", "WorkerDied", "open_executor"]
 

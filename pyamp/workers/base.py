@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import math
+import os
 import pickle
 import queue
 import time
-import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ class Shared(Generic[T]):
     """A large argument that goes to each worker once. Tasks get the worker's own copy of `value`."""
 
     value: T
-    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+    key: str = field(default_factory=lambda: os.urandom(16).hex())
 
     @cached_property
     def pickled(self) -> bytes:

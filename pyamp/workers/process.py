@@ -17,7 +17,6 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 
 from pyamp.errors import UnavailableError
 from pyamp.workers.base import Order, WorkerDied, failure
@@ -35,12 +34,12 @@ class Worker:
         self._held = ""
         self._greeted = False
         self._inbox: queue.SimpleQueue[tuple[Order, Callable[[bytes], None]] | None] = queue.SimpleQueue()
-        self._started: Future[subprocess.Popen[bytes]] = Future()
+        self._started: queue.SimpleQueue[subprocess.Popen[bytes] | Exception] = queue.SimpleQueue()
         threading.Thread(target=self._serve, daemon=True).start()
-        try:
-            self._process = self._started.result()
-        except OSError as error:
-            raise UnavailableError(f"cannot start a worker process: {error}") from error
+        started = self._started.get()
+        if isinstance(started, Exception):
+            raise UnavailableError(f"cannot start a worker process: {started}") from started
+        self._process = started
 
     @property
     def alive(self) -> bool:
@@ -60,9 +59,9 @@ class Worker:
         try:
             process = _launch(self._preload)
         except Exception as error:
-            self._started.set_exception(error)
+            self._started.put(error)
             return
-        self._started.set_result(process)
+        self._started.put(process)
         with contextlib.suppress(OSError), process:
             while (request := self._next_request()) is not None:
                 order, reply = request

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
-import importlib
 import os
 import pickle
 import signal
@@ -15,6 +14,7 @@ import traceback
 from typing import Any
 
 from pyamp.workers.base import failure
+from pyamp.workers.preloading import preload
 from pyamp.workers.process import GREETING
 
 _PR_SET_PDEATHSIG = 1
@@ -42,9 +42,7 @@ def main() -> None:
     _exit_with(os.getppid() if sys.platform == "win32" else int(sys.argv[1]))
     answers.write(GREETING)
     answers.flush()
-    for module in sys.argv[2:]:
-        with contextlib.suppress(Exception):  # the first task that needs it will tell
-            importlib.import_module(module)
+    preload(sys.argv[2:])
     held: Any = None
     while True:
         try:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from pyamp.engines.contract import Job, Tracker
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pyamp.engines.contract import Job, Tracker
 
 
 def run(job: Job, tracker: Tracker) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pyamp.engines.contract import Job, Tracker
 from pyamp.engines.python.models.relaxations import Relaxation
-from pyamp.engines.python.search import amp, auto, root
+from pyamp.engines.python.search import auto, root
 from pyamp.engines.python.search.context import Context
 from pyamp.grid.box import Box
 from pyamp.workers import open_executor
@@ -15,16 +15,23 @@ def run_job(job: Job, tracker: Tracker) -> None:
         context = Context(job, tracker, executor)
         if job.task == "local":
             root.find_dispatch(context)
-        elif job.task == "relax":
-            _relax(context, Relaxation(job.relaxation or amp.RELAXATION))
         elif job.task == "solve" and job.options.method == "auto":
             auto.solve(context)
         else:
-            if tracker.state.box is None:
-                _relax(context, amp.RELAXATION)
-            domain = amp.tighten(context)
-            if job.task == "solve" and not context.settled:
-                amp.partition(context, domain)
+            _run_paper_stages(context, job)
+
+
+def _run_paper_stages(context: Context, job: Job) -> None:
+    from pyamp.engines.python.search import amp
+
+    if job.task == "relax":
+        _relax(context, Relaxation(job.relaxation or amp.RELAXATION))
+        return
+    if context.tracker.state.box is None:
+        _relax(context, amp.RELAXATION)
+    domain = amp.tighten(context)
+    if job.task == "solve" and not context.settled:
+        amp.partition(context, domain)
 
 
 def _relax(context: Context, relaxation: Relaxation) -> None:

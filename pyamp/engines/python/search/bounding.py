@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pyamp.engines.python.models.domain import Domain
+from pyamp.engines.python.models.domain import Domain, implied
+from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.piecewise import factor
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Model, Relaxation, build
@@ -20,6 +21,7 @@ from pyamp.engines.python.search.local import Start
 from pyamp.engines.python.search.probe import position
 from pyamp.engines.python.solvers.conic import ConicProgram
 from pyamp.engines.python.solvers.minimise import Minimiser
+from pyamp.grid.box import Box
 from pyamp.grid.network import Floats
 
 if TYPE_CHECKING:
@@ -59,6 +61,12 @@ class LeastCost(NamedTuple):
     bound: float
     x: Floats | None
     duals: Floats
+
+
+def with_cliques(problem: Problem, box: Box) -> tuple[Graph, Domain]:
+    """The graph that the SDP needs, and what the box implies on its edges."""
+    graph = Graph.for_search(problem.network)
+    return graph, implied(graph, Domain.of(graph, box))
 
 
 def relax(

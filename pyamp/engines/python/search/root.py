@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from functools import partial
 
-from pyamp.engines.python.models.domain import Domain, implied
+from pyamp.engines.python.models.domain import Domain
 from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Relaxation
-from pyamp.engines.python.search.bounding import Relaxed, relax
+from pyamp.engines.python.search.bounding import Relaxed, relax, with_cliques
 from pyamp.engines.python.search.context import Context
 from pyamp.engines.python.search.local import first_local_solve, solve_locally
 from pyamp.grid.box import Box
@@ -39,14 +39,9 @@ def find_dispatch(context: Context) -> None:
     tracker.emit("local")
 
 
-def _complete(problem: Problem, box: Box) -> tuple[Graph, Domain]:
-    graph = Graph.for_search(problem.network)
-    return graph, implied(graph, Domain.of(graph, box))
-
-
 def add_cliques(context: Context, box: Box) -> Domain:
     """Move the run to a graph with cliques, and return what the box implies on its edges."""
-    graph, domain = context.call(_complete, box) or _complete(Problem(context.graph), box)
+    graph, domain = context.call(with_cliques, box) or with_cliques(Problem(context.graph), box)
     context.use_graph(graph)
     return domain
 
