@@ -27,7 +27,10 @@ _AWAITED_SHARE = 0.6
 the regularisation for a second pivot, and accuracy is lost. With all, the factor fills."""
 
 _REMEMBERED = 4
-"""Patterns that a process keeps: a search alternates between two relaxations, with and without a cut-off."""
+"""A process keeps the latest patterns, up to this many times the room of the largest.
+
+A search alternates between two relaxations, with and without a cut-off, and small parts of them.
+"""
 
 _patterns: dict[bytes, tuple[Ints, Pattern]] = {}
 
@@ -61,12 +64,14 @@ def analyse(system: sparse.csr_array, variables: int) -> tuple[Ints, Pattern]:
     """
     system.sort_indices()
     key = system.indptr.tobytes() + system.indices.tobytes() + variables.to_bytes(8)
-    if key not in _patterns:
-        if len(_patterns) >= _REMEMBERED:
-            _patterns.clear()
+    found = _patterns.pop(key, None)
+    if found is None:
         order = _subtrees_together(system, _minimum_degree(system, variables))
-        _patterns[key] = np.argsort(order), _pattern(system, order, variables)
-    return _patterns[key]
+        found = np.argsort(order), _pattern(system, order, variables)
+    _patterns[key] = found
+    while sum(map(len, _patterns)) > _REMEMBERED * max(map(len, _patterns)):
+        del _patterns[next(iter(_patterns))]
+    return found
 
 
 def _minimum_degree(system: sparse.csr_array, variables: int) -> Ints:

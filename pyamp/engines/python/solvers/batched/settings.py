@@ -35,11 +35,12 @@ class Settings(NamedTuple):
     # The linear algebra
     primal_regularisation: float = 1e-10
     """Added to each variable's pivot. The duals miss their equations by this times the step. Tuned."""
-    dual_regularisation: float = 1e-17
+    dual_regularisation: float = 1e-15
     """Taken from each multiplier's pivot, so that equalities may depend on each other.
 
     An equality is then missed by this times its multiplier's step. The multiplier of the cost cut-off is
     about one over the gap: 1e-9 stalls tightening at a gap of 0.01 %, and 1e-13 at the cut-off's own slack.
+    Below 1e-15, the balances at the two ends of a lossless line can leave a pivot of pure rounding error.
     """
     lost_pivot: float = 1e-15
     """A pivot below this share of the terms that make it up is rounding error: a few times the precision."""

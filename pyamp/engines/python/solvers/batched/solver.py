@@ -15,8 +15,8 @@ from pyamp.engines.python.solvers.batched.settings import CAREFUL, Settings
 from pyamp.engines.python.solvers.conic import ConicProgram
 from pyamp.grid.network import Floats
 
-_LARGE_FACTOR = 120_000
-"""Entries, as in the SDP of some 400 buses. Below that, the code for one lane is not worth compiling."""
+_LARGE_FACTOR = 60_000
+"""Entries, as in the SDP of some 200 buses. Below that, the code for one lane is not worth compiling."""
 
 _FEW = 2
 """So many objectives of a large program are solved faster one by one: eight lanes take the time of three."""
