@@ -9,7 +9,7 @@ from pyamp.engines.python.models.domain import Domain, coordinates, implied
 from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.region import Region
-from pyamp.engines.python.search import auto, regional
+from pyamp.engines.python.search import auto, regional, spots, strengthening
 from pyamp.grid.box import Box
 from support.blind import Enough, blind
 from support.networks import random_case
@@ -19,9 +19,9 @@ from support.proofs import prove, steps_of
 @pytest.fixture
 def small_regions(monkeypatch):
     """Treat every network as a large one, in regions that are smaller than it."""
-    monkeypatch.setattr(auto, "_REGIONS_FROM", 0)
-    monkeypatch.setattr(regional, "_INNER_BUSES", 2)
-    monkeypatch.setattr(regional, "_CORE_BUSES", 2)
+    monkeypatch.setattr(strengthening, "_REGIONS_FROM", 0)
+    monkeypatch.setattr(spots, "_NEAR_BUSES", 2)
+    monkeypatch.setattr(spots, "_CORE_BUSES", 2)
     monkeypatch.setattr(regional, "_BUSES_PER_REGION", 2)
 
 
@@ -46,8 +46,8 @@ def test_a_region_is_its_inner_buses_and_their_neighbours():
 def test_tightening_on_regions_keeps_a_feasible_point(seed, small_regions):
     network, point = random_case(seed, buses=9, coupled=seed % 2 == 0)
     graph, domain = whole(network)
-    spots = list(regional.blamed_spots(graph, np.random.default_rng(seed).random(len(domain.lower))))
-    found = regional.tighten_spots(Problem(graph), domain, spots[:3])
+    chosen = list(spots.spots_by(graph, np.random.default_rng(seed).random(2 * len(domain.lower))))
+    found = regional.tighten_spots(Problem(graph), domain, chosen[:3])
     place = coordinates(graph, point).lower
     assert (found.lower - 1e-9 <= place).all() and (place <= found.upper + 1e-9).all()
     assert found.width.sum() < domain.width.sum()

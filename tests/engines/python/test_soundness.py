@@ -9,7 +9,7 @@ import pytest
 from pyamp.engines.python.models.domain import Domain, coordinates, implied, propagate
 from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.relaxations import Relaxation
-from pyamp.engines.python.search import amp, auto, focus, root
+from pyamp.engines.python.search import amp, auto, focus, root, scheduler, strengthening
 from pyamp.engines.python.search.bounding import Relaxed
 from pyamp.engines.python.search.tree import Tree, split
 from pyamp.engines.python.solvers.affine import Affine
@@ -138,7 +138,7 @@ def test_a_bound_on_aimed_ranges_is_capped_at_their_cutoff_and_again_on_resuming
     ends_by_a_bound, monkeypatch
 ):
     if ends_by_a_bound:  # aimed ranges may hold no dispatch at all, and then any bound on them is true
-        monkeypatch.setattr(focus, "_RANGES_PER_WORKER", 1)
+        monkeypatch.setattr(scheduler, "CLARABEL_BATCH", 2)
         monkeypatch.setattr(focus, "relax", lambda *args, **keywords: Relaxed(np.inf))
     search = blind("case5_pjm")
     gap = 1.1 * (1 - search.costs[0] / physics.cost(search.network, search.incumbent))
@@ -154,7 +154,7 @@ def test_a_bound_on_aimed_ranges_is_capped_at_their_cutoff_and_again_on_resuming
 
 
 def test_a_graph_that_has_grown_keeps_every_cheaper_dispatch_and_resumes(monkeypatch):
-    monkeypatch.setattr(auto, "_GROWS_FROM", 0)
+    monkeypatch.setattr(strengthening, "_GROWS_FROM", 0)
     monkeypatch.setattr(auto, "_REPORT_SECONDS", -1.0)
     search = blind("case14_ieee")
     contexts = [search.context(tasks=10), search.context(tasks=9)]

@@ -50,7 +50,12 @@ class Graph:
         """The usual cliques, or triangles if the network is so large and meshed that those cost too much."""
         graph = cls.with_cliques(network)
         is_meshed = graph.edges - graph.pairs > _MOST_FILL_PER_BUS * graph.buses
-        return cls.with_cliques(network, 3) if is_meshed and graph.buses > _ALWAYS_AFFORDABLE else graph
+        return cls.with_triangles(network) if is_meshed and graph.buses > _ALWAYS_AFFORDABLE else graph
+
+    @classmethod
+    def with_triangles(cls, network: Network) -> Graph:
+        """The least fill. Only the stars are larger cliques."""
+        return cls.with_cliques(network, 3)
 
     def grown(self, buses: Ints, largest_clique: int = 10, largest_star: int = 12) -> Graph:
         """The graph with larger cliques and stars round some buses. Its new edges follow the old ones.

@@ -9,28 +9,29 @@ from pyamp.engines.python.models.graph import Graph
 from pyamp.grid.network import Floats, Ints
 
 
-def of_edges(graph: Graph, blame: Floats) -> Floats:
-    """Each edge's blame, from that of each range of a domain."""
-    _, angle, ratio = np.split(blame, [graph.buses, graph.buses + graph.edges])
-    on_edges: Floats = angle + ratio
-    return on_edges
-
-
 def most_blamed(graph: Graph, blame: Floats, count: int) -> Ints:
     """The buses whose edges carry the most blame."""
-    on_edges = of_edges(graph, blame)
+    _, angle, ratio = np.split(blame, [graph.buses, graph.buses + graph.edges])
+    on_edges = angle + ratio
     at_bus = np.bincount(graph.fr, on_edges, graph.buses) + np.bincount(graph.to, on_edges, graph.buses)
     return np.argsort(-at_bus, kind="stable")[:count]
 
 
-def widen(values: Floats, old: Graph, new: Graph, default: float) -> Floats:
-    """A value for each range of a domain on `old`, moved to its grown form; new ranges get the default."""
-    vm, angle, ratio = np.split(values, [old.buses, old.buses + old.edges])
-    added = np.full(new.edges - old.edges, default)
-    return np.concatenate((vm, angle, added, ratio, added))
-
-
 def carry_over(domain: Domain, old: Graph, new: Graph) -> Domain:
-    """The domain on a grown graph. The ranges of the new edges are what the old ones imply."""
-    lower, upper = widen(domain.lower, old, new, -np.inf), widen(domain.upper, old, new, np.inf)
+    """The domain on another graph of the same network. A new edge's ranges are what the others imply."""
+    _, was, now = np.intersect1d(_directed(old), _directed(new), return_indices=True)
+    ranges = new.buses + 2 * new.edges
+    lower, upper = np.full(ranges, -np.inf), np.full(ranges, np.inf)
+    source, target = _ranges_of(old, was), _ranges_of(new, now)
+    lower[target], upper[target] = domain.lower[source], domain.upper[source]
     return propagate(new, Domain(domain.buses, lower, upper))
+
+
+def _directed(graph: Graph) -> Ints:
+    """A number for each edge, which is the same in every graph."""
+    return graph.fr * graph.buses + graph.to
+
+
+def _ranges_of(graph: Graph, edges: Ints) -> Ints:
+    """Those of every bus, and of these edges."""
+    return np.concatenate((np.arange(graph.buses), graph.buses + edges, graph.buses + graph.edges + edges))

@@ -64,7 +64,7 @@ class Recorder:
             _, self.trunk.box, self._saved_trunk = map(int, saved[PROOF_MARK])
 
     def use_graph(self, graph: Graph) -> None:
-        """A graph may only grow, since tasks on the last one may still be running."""
+        """No task with steps may be running on the last graph, unless this one has grown from it."""
         self._graph, self._edges = graph, self._sink.use_edges(np.column_stack((graph.fr, graph.to)))
         self._moved = bool((self._edges != np.arange(graph.edges)).any())
 
@@ -78,12 +78,17 @@ class Recorder:
         if restored:
             self.trunk.box = self._saved_trunk
 
+    def release(self) -> None:
+        """Return to the box from before `aim`. What was proved since then stays proved."""
+        if self._kept is not None:
+            self.trunk.box, self._kept = self._kept, None
+
     def state(self) -> dict[str, Floats]:
         kept = self.trunk.box if self._kept is None else self._kept
         return {PROOF_MARK: np.array([self._sink.token, kept, self.trunk.box], float)}
 
     def _renumbered(self, step: Step) -> Step:
-        """For a resumed run whose graph has grown in another way than that of the earlier one."""
+        """For a graph that has not simply grown from those that the proof has met."""
 
         def moved(numbers: Ints, first: int, per_edge: int) -> Ints:
             edge, rest = np.divmod(np.maximum(numbers - first, 0), per_edge)

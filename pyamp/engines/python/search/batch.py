@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from pyamp.engines.python.models.domain import Domain
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Model, Relaxation, build
+from pyamp.engines.python.search.leverage import Leaning, leanings
 from pyamp.engines.python.search.probe import Probes, position
 from pyamp.engines.python.solvers.minimise import Minima, Minimiser
 from pyamp.errors import SolverError
@@ -42,6 +44,8 @@ class Batch:
     guesses: Floats
     near: float
     gap: float
+    explained: bool = False
+    """Whether the result is to say which ranges each target leans on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +56,7 @@ class Tightened:
     """For every target, the nearest that a solution came to it."""
     in_vain: bool = False
     """Whether the solver was tried, and failed every time."""
+    leanings: Mapping[int, Leaning] = field(default_factory=dict)
 
 
 def run_batch(
@@ -69,6 +74,7 @@ def probe_all(model: Model, minimiser: Minimiser, batch: Batch, notary: Notary |
     domain, at_once = batch.domain, minimiser.solver.width
     result, seen = domain.copy(), unseen(domain)
     solved: list[bool] = []
+    leans: dict[int, Leaning] = {}
     waiting = worth_solving(batch.targets, domain, seen, batch.near)
     while len(waiting):
         probes = Probes(model, domain, waiting[:at_once], batch.guesses)
@@ -79,11 +85,13 @@ def probe_all(model: Model, minimiser: Minimiser, batch: Batch, notary: Notary |
         if (found.bound == np.inf).any() or result.empty:
             return Tightened(None, seen)
         solved += _succeeded(probes, found)
+        if batch.explained:
+            leans |= zip(probes.targets.tolist(), leanings(model, found.duals, probes.unit), strict=True)
         if points := [x for x in found.x if x is not None]:
             places = position(model, domain, np.array(points))
             seen = farthest(seen, by_target(places.min(axis=0), places.max(axis=0)))
         waiting = worth_solving(waiting[at_once:], domain, seen, batch.near)
-    return Tightened(_keep_width(result, domain), seen, in_vain=bool(solved) and not any(solved))
+    return Tightened(_keep_width(result, domain), seen, bool(solved) and not any(solved), leans)
 
 
 def by_target(for_lower_ends: Floats, for_upper_ends: Floats) -> Floats:

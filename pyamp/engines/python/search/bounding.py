@@ -17,6 +17,7 @@ from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.relaxations import Model, Relaxation, build
 from pyamp.engines.python.search.blame import blame
 from pyamp.engines.python.search.fitting import fit_angles
+from pyamp.engines.python.search.leverage import leverage
 from pyamp.engines.python.search.local import Start
 from pyamp.engines.python.search.probe import position
 from pyamp.engines.python.solvers.conic import ConicProgram
@@ -50,6 +51,7 @@ class Relaxed:
     bound: float
     start: Start | None = None
     blame: Floats | None = None
+    leverage: Floats | None = None
     polar: dict[str, Floats] = field(default_factory=dict)
     """The values of vm, td, cs and sn, for the relaxations that have them."""
     seconds: float = 0.0
@@ -106,8 +108,12 @@ def relax(
     seconds = time.monotonic() - began
     if bound == math.inf or x is None:
         return Relaxed(bound, seconds=seconds)
-    blamed = blame(problem, model, domain, x, duals)
-    return replace(read_solution(model, domain, bound, x), blame=blamed, seconds=seconds)
+    relaxed = replace(read_solution(model, domain, bound, x), seconds=seconds)
+    if relaxation != Relaxation.COMPACT_SDP:  # no search is guided by the others
+        return relaxed
+    return replace(
+        relaxed, blame=blame(problem, model, domain, x, duals), leverage=leverage(model, duals[None])[0]
+    )
 
 
 def _attempts(program: ConicProgram, batched: bool) -> Iterator[Minimiser]:

@@ -1,11 +1,10 @@
-"""Tightening for `method="auto"`: short rounds on the most blamed ranges, each followed by a new bound.
+"""Tightening for `method="auto"`: short tasks on the ranges that matter most, and new bounds among them.
 
 The figures here were tuned on NESTA and PGLib cases of 39 to 793 buses. No bound depends on them.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -13,34 +12,24 @@ import numpy as np
 
 from pyamp.engines.python.models.domain import Domain
 from pyamp.engines.python.models.relaxations import Relaxation
+from pyamp.engines.python.search.aiming import Aim
 from pyamp.engines.python.search.batch import both_ends, is_adjustable
 from pyamp.engines.python.search.bounding import Relaxed, relax
 from pyamp.engines.python.search.context import Context
 from pyamp.engines.python.search.local import solve_locally
 from pyamp.engines.python.search.node import NEAR, TIGHTENING_GAP
 from pyamp.engines.python.search.probe import ranges_of
+from pyamp.engines.python.search.scheduler import Scheduler
 from pyamp.engines.python.search.tightening import Tightener
-from pyamp.grid.network import Floats, Ints
+from pyamp.grid.network import Floats
 
 _RELAXATION = Relaxation.COMPACT_SDP
 
-_RANGES_PER_WORKER = 32
-"""A round gives each worker one full batch: both ends of this many ranges."""
+_WORK_PER_BOUND = 4.0
+"""A new bound is due when tightening has taken this many times as long as the last bound did."""
 
-_LARGE = 1500
-"""Above this many buses a full batch can take a minute, so rounds are half as long."""
-
-_GAIN_FLOOR, _BLAME_FLOOR = 0.02, 1e-5
-"""Added to a range's last gain and to its blame, so that every range gets its turn in the end."""
-
-_LEAST_GAIN, _MOST_GAP = 0.04, 0.9
-"""Tightening ends when a sweep takes less than this share off its ranges, and leaves this much of the gap."""
-
-_AIM_WITHIN = 10.0
-"""Once the gap is within this many times the wanted one, the cut-off falls to the bound that would close it.
-
-Before that, the lower cut-off would gain little, and the ranges could not be reported to the user.
-"""
+_LEAST_GAIN, _MOST_GAP = 0.02, 0.9
+"""Tightening ends when a sweep moves its ends by less than this share, and leaves this much of the gap."""
 
 _CONES_FIRST_ABOVE, _CONES_FIRST_UP_TO = 3.0, 400
 """A network begins with sweeps on cones alone if cliques multiply its edges by more than this, which makes
@@ -53,12 +42,15 @@ _LEAST_GAIN_ON_CONES = 0.45
 _PROBE_COST = {Relaxation.COMPACT_SDP: 0.8, Relaxation.COMPACT_CONES: 0.25}
 """What Clarabel takes over one tightening problem, as a share of its time for a bound on the SDP."""
 
+_LOOK_AHEAD = 128
+"""The solver is chosen as if so many tightening problems were still to come."""
+
 _STALLED = 2.0
 """The value of "level" in the saved state once tightening has stalled. Released logs have it so."""
 
 
 class Focus:
-    """Rounds overlap, and bounds and local solves run among them, so that no worker waits."""
+    """Tasks overlap, and bounds and local solves run among them, so that no worker waits."""
 
     def __init__(
         self,
@@ -69,13 +61,15 @@ class Focus:
         saved: Mapping[str, Floats],
     ) -> None:
         self.latest = root
-        """The last bound, whose blame guides the next round."""
+        """The last bound that was found."""
         self._context, self._report = context, report
         self._tightener = Tightener(context, domain, propagates=True)
-        self._kept = domain
-        self._stalled = False
-        self._age = np.ones(len(domain.lower))
-        """For each range, the rounds since it was last tightened, plus one."""
+        self._aim = Aim(context, self._tightener)
+        self._stalled = self._aim.restore(saved) and self.has_begun(saved) and saved["level"][0] == _STALLED
+        self._scheduler = Scheduler(context, self._tightener)
+        self._scheduler.importance.note_bound(root)
+        self._bounded_at = 0.0
+        """The time spent on tightening when the last bound was asked for."""
         self._bounded = domain
         """The domain of the last bound that was asked for."""
         self._bounding = False
@@ -83,7 +77,6 @@ class Focus:
         graph = context.graph
         is_dense = graph.edges > _CONES_FIRST_ABOVE * graph.pairs and graph.buses <= _CONES_FIRST_UP_TO
         self._begins_on_cones = is_dense and not self.has_begun(saved)
-        self._restore(saved)
 
     @staticmethod
     def has_begun(saved: Mapping[str, Floats]) -> bool:
@@ -103,21 +96,27 @@ class Focus:
     @property
     def kept(self) -> Domain:
         """The last domain that held the incumbent and every cheaper dispatch."""
-        return self.domain if self.goal == math.inf else self._kept
+        return self._aim.kept
 
     def state(self) -> dict[str, Floats]:
-        state = {"level": np.array([_STALLED if self._stalled else 0.0])}
-        if self.goal < math.inf:
-            state |= {"goal": np.array([self.goal]), "goal_lower": self.domain.lower}
-            state |= {"goal_upper": self.domain.upper}
-        return state
+        return {"level": np.array([_STALLED if self._stalled else 0.0]), **self._aim.state()}
 
     def run(self) -> None:
         """Tighten until that stalls or the run is settled."""
-        context, tightener = self._context, self._tightener
         if self._begins_on_cones:
             while self._going and self._sweep_on_cones_pays():
                 pass
+        self._pursue_goal()
+        while self._aim.is_at_a_stage and not self._context.settled:
+            self._stalled &= not self._aim.is_reached
+            self._context.finish()
+            if not self._context.settled:
+                self._aim.release()
+                self._scheduler.forget_gains()
+                self._pursue_goal()
+
+    def _pursue_goal(self) -> None:
+        context, tightener = self._context, self._tightener
         while self._going and not self._stalled:
             self._stalled = not self._sweep_pays()
         if self._going:
@@ -125,96 +124,65 @@ class Focus:
             self._ask_for_bound()
             context.finish()
         if tightener.empty:
-            tightener.conclude_empty()
+            tightener.conclude_empty(_RELAXATION, context.batched())
             self._report()
-
-    def _restore(self, saved: Mapping[str, Floats]) -> None:
-        if "goal" in saved:
-            if saved["goal"][0] < self._context.good_enough:
-                return  # these ranges were aimed at a wider gap than is now wanted
-            self._tightener.goal = float(saved["goal"][0])
-            self._tightener.domain = Domain(self.domain.buses, saved["goal_lower"], saved["goal_upper"])
-            if self._context.proof:
-                self._context.proof.aim(restored=True)
-        self._stalled = "level" in saved and saved["level"][0] == _STALLED
 
     @property
     def _going(self) -> bool:
-        return not (self._context.settled or self._tightener.empty)
+        return not (self._context.settled or self._aim.is_reached)
 
     def _sweep_on_cones_pays(self) -> bool:
-        """Run one round on every range that the cones have, and say whether that was worth it."""
+        """Tighten every range that the cones have, and say whether that was worth it."""
         context, tightener, cones = self._context, self._tightener, Relaxation.COMPACT_CONES
-        ranges = np.flatnonzero(ranges_of(context.graph, cones) & is_adjustable(self.domain))
-        gains_before = tightener.gain.copy()
-        self._round(ranges, cones)
-        gains = tightener.gain[ranges[tightener.running[ranges] == 0]]
-        tightener.gain[:] = gains_before  # these say nothing of what the SDP can gain
-        return bool(gains.sum() > _LEAST_GAIN_ON_CONES * len(gains))
-
-    def _sweep_pays(self) -> bool:
-        """Run rounds on as many ranges as there are, and say whether that was worth it."""
-        tightener, tracker = self._tightener, self._context.tracker
-        gap_before, left = tracker.gap, len(self._age)
-        swept = np.zeros(left, bool)
-        while left > 0 and self._going:
-            ranges = self._choose()
-            if not len(ranges) and not tightener.running.any():
-                break
-            self._aim()
-            self._round(ranges, _RELAXATION)
-            swept[ranges] = True
-            left -= len(ranges)
-        gains = tightener.gain[swept & (tightener.running == 0)]
-        has_narrowed = gains.sum() > _LEAST_GAIN * len(gains)
-        return self._context.settled or has_narrowed or tracker.gap < _MOST_GAP * gap_before
-
-    def _choose(self) -> Ints:
-        """Prefer ranges that carry blame, that gained last time, and that have waited long."""
-        tightener, blame = self._tightener, self.latest.blame
-        priority = self._age * (tightener.gain + _GAIN_FLOOR)
-        if blame is not None:
-            priority *= blame + _BLAME_FLOOR
-        free = np.flatnonzero((tightener.running == 0) & is_adjustable(self.domain))
-        count = _RANGES_PER_WORKER * self._context.workers
-        if self._context.graph.buses > _LARGE:
-            count //= 2
-        ranges: Ints = free[np.argsort(-priority[free], kind="stable")[:count]]
-        self._age += len(ranges) / count
-        self._age[ranges] = 1
-        return ranges
-
-    def _aim(self) -> None:
-        """Near the end, give up the dispatches that are too close to the incumbent's cost to matter."""
-        context = self._context
-        if context.tracker.gap <= _AIM_WITHIN * context.options.gap:
-            self._kept = self.kept
-            self._tightener.goal = min(self.goal, context.good_enough)
-            if context.proof:
-                context.proof.aim()
-
-    def _round(self, ranges: Ints, relaxation: Relaxation) -> None:
-        """Hand out the round's batches, and return when a worker is free for the next."""
-        context, targets = self._context, both_ends(ranges)
-        each = self.latest.seconds * _PROBE_COST[relaxation]
-        batched = context.batched(each * len(targets) / context.workers)
-        self._tightener.begin(relaxation, targets, near=NEAR, gap=TIGHTENING_GAP, batched=batched)
-        while self._going and self._tightener.feed():
-            context.step()
-        if not len(ranges) and context.executor.pending:
+        before = self.domain
+        ranges = np.flatnonzero(ranges_of(context.graph, cones) & is_adjustable(before))
+        batched = self._batched(cones, 2 * len(ranges))
+        tightener.begin(cones, both_ends(ranges), near=NEAR, gap=TIGHTENING_GAP, batched=batched)
+        while self._going and tightener.feed():
             context.step()
         self._wait_for_worker()
         self._ask_for_bound()
-        self._wait_for_worker()
+        gains = 1 - self.domain.width[ranges] / before.width[ranges]
+        return bool(gains.sum() > _LEAST_GAIN_ON_CONES * len(gains))
 
-    def _wait_for_worker(self) -> None:
+    def _sweep_pays(self) -> bool:
+        """Tighten as many ends on the whole network as there are, and say whether that was worth it."""
+        context, scheduler, tightener = self._context, self._scheduler, self._tightener
+        gap_before, left = context.tracker.gap, len(tightener.running)
+        swept = np.zeros(left, bool)
+        while left > 0 and self._wait_for_worker():
+            if scheduler.seconds - self._bounded_at > _WORK_PER_BOUND * self.latest.seconds:
+                self._ask_for_bound()
+            if not self._wait_for_worker():
+                break
+            self._aim.adjust()
+            targets = scheduler.send_next(self._batched(_RELAXATION, min(left, _LOOK_AHEAD)))
+            if targets is not None:
+                swept[targets] = True
+                left -= len(targets)
+            elif tightener.running.any():
+                context.step()
+            else:
+                break
+        gains = scheduler.whole.gain[swept & (tightener.running == 0)]
+        has_narrowed = gains.sum() > _LEAST_GAIN * len(gains)
+        return context.settled or has_narrowed or context.tracker.gap < _MOST_GAP * gap_before
+
+    def _batched(self, relaxation: Relaxation, targets: int) -> bool:
+        """Whether so many tightening problems are work for the batched solver."""
+        each = self.latest.seconds * _PROBE_COST[relaxation]
+        return self._context.batched(each * targets / self._context.workers)
+
+    def _wait_for_worker(self) -> bool:
+        """False if there is no more to do."""
         while self._going and not self._context.has_free_worker:
             self._context.step()
+        return self._going
 
     def _ask_for_bound(self) -> None:
         context = self._context
         if self._going and not self._bounding and self._bounded is not self.domain:
-            self._bounding, self._bounded = True, self.domain
+            self._bounding, self._bounded, self._bounded_at = True, self.domain, self._scheduler.seconds
             solve = partial(relax, incumbent=context.tracker.state.upper_bound, ceiling=context.good_enough)
             context.submit(
                 self._take_bound,
@@ -231,6 +199,8 @@ class Focus:
         self._bounds += 1
         if relaxed is not None:
             self.latest = relaxed
+            self._scheduler.importance.note_bound(relaxed)
+            self._aim.note(relaxed.bound)
             context.tracker.offer_bound(relaxed.bound, "certified", self.goal)
             is_power_of_two = self._bounds.bit_count() == 1  # local solves get rarer as the run goes on
             if relaxed.start and is_power_of_two and not context.settled:

@@ -1,9 +1,9 @@
-"""Rounds of bound tightening, in batches that go to whichever worker is free."""
+"""Bound tightening, in batches that go to whichever worker is free."""
 
 from __future__ import annotations
 
 import math
-from functools import partial
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,12 +14,9 @@ from pyamp.engines.python.search.context import Context
 from pyamp.engines.python.search.root import bound
 from pyamp.grid.network import Ints
 
-_CLARABEL_BATCH = 16
-_LEAST_BATCHED, _MOST_BATCHED = 32, 64
+CLARABEL_BATCH = 16
+_LEAST_BATCHED, MOST_BATCHED = 32, 64
 """Targets in a batch, for either solver: enough that building the model and setting up are a small share."""
-
-_UNTRIED_GAIN = 0.3
-"""The share of its width that a range is expected to lose before it has been tried. Tuned to 300 buses."""
 
 
 class Tightener:
@@ -34,10 +31,8 @@ class Tightener:
         self.empty = False
         self.goal = math.inf
         """A cut-off below the incumbent's cost. It may only fall."""
-        self.running = np.zeros(len(domain.lower), np.int64)
-        """For each range, how many of its targets are with a worker."""
-        self.gain = np.full(len(domain.lower), _UNTRIED_GAIN)
-        """For each range, the share of its width that it lost when it was last tightened."""
+        self.running = np.zeros(2 * len(domain.lower), np.int64)
+        """For each target, how many workers have it."""
         self._context, self._propagates = context, propagates
         point = context.tracker.state.dispatch
         guess = coordinates(context.graph, point).lower if point else np.clip(0.0, domain.lower, domain.upper)
@@ -53,61 +48,69 @@ class Tightener:
         """Start a round, of which the last may still have batches running. See `Batch` for the arguments."""
         self._seen, self._waiting = unseen(self.domain), targets
         self._relaxation, self._near, self._gap, self._batched = relaxation, near, gap, batched
-        self.gain[targets // 2] = 0.0
 
     def feed(self) -> bool:
-        """Give every free worker a batch, and say whether targets are still waiting."""
+        """Give every free worker a batch of the round, and say whether targets are still waiting."""
         while not self.empty:
             self._waiting = worth_solving(self._waiting, self.domain, self._seen, self._near)
             if not len(self._waiting) or not self._context.has_free_worker:
                 return bool(len(self._waiting))
             count = self._batch_size()
-            self._send(self._waiting[:count], self._batched)
+            self.send(
+                self.pose(self._relaxation, self._waiting[:count], self._near, self._gap), self._batched
+            )
             self._waiting = self._waiting[count:]
         return False
 
-    def conclude_empty(self) -> None:
+    def pose(self, relaxation: Relaxation, targets: Ints, near: float, gap: float) -> Batch:
+        return Batch(relaxation, self.domain, self.cutoff, targets, self._guesses.copy(), near, gap)
+
+    def send(
+        self,
+        batch: Batch,
+        batched: bool,
+        task: Callable[..., Tightened] = run_batch,
+        then: Callable[[Domain, Tightened | None], None] = lambda before, result: None,
+    ) -> None:
+        """Have a worker run `task` on the batch. `then` gets the domain that its result has narrowed."""
+
+        def absorb(result: Tightened | None) -> None:
+            before = self.domain
+            np.add.at(self.running, batch.targets, -1)
+            if result is not None:
+                self._absorb(batch.targets, result)
+            elif task is run_batch and len(batch.targets) > 1:
+                self._send_each_alone(batch)
+            then(before, result)
+
+        np.add.at(self.running, batch.targets, 1)
+        self._context.submit(absorb, task, batch, retry=False, batched=batched, place=self._context.trunk)
+
+    def conclude_empty(self, relaxation: Relaxation, batched: bool = False) -> None:
         """No point is within the cut-off. If the incumbent is, only tolerances may explain that: check."""
         context = self._context
         if context.tracker.state.dispatch is not None and self.goal == math.inf:
-            bound(context, self._relaxation, self.domain, self._batched)
+            bound(context, relaxation, self.domain, batched)
         context.tracker.offer_bound(self.cutoff, "certified")
 
     def _batch_size(self) -> int:
         share = math.ceil(len(self._waiting) / self._context.workers)
         if self._batched and self._context.batched():
-            return min(max(share, _LEAST_BATCHED), _MOST_BATCHED)
-        return min(share, _CLARABEL_BATCH)
+            return min(max(share, _LEAST_BATCHED), MOST_BATCHED)
+        return min(share, CLARABEL_BATCH)
 
-    def _send(self, targets: Ints, batched: bool) -> None:
-        guesses = self._guesses.copy()
-        batch = Batch(self._relaxation, self.domain, self.cutoff, targets, guesses, self._near, self._gap)
-        np.add.at(self.running, targets // 2, 1)
-        self._context.submit(
-            partial(self._absorb, batch),
-            run_batch,
-            batch,
-            retry=False,
-            batched=batched,
-            place=self._context.trunk,
-        )
+    def _send_each_alone(self, batch: Batch) -> None:
+        """The batch's worker died, so its targets are tried once more."""
+        for target in batch.targets:
+            self.send(self.pose(batch.relaxation, np.array([target]), batch.near, batch.gap), batched=False)
 
-    def _absorb(self, batch: Batch, result: Tightened | None) -> None:
-        """Take in a finished batch. If its worker died, its targets are tried once more, each alone."""
-        targets = batch.targets
-        np.add.at(self.running, targets // 2, -1)
-        if result is None:
-            for target in targets if len(targets) > 1 else ():
-                self._send(np.array([target]), batched=False)
-            return
+    def _absorb(self, targets: Ints, result: Tightened) -> None:
         if result.domain is None or (narrowed := self._narrowed(result.domain)).empty:
             self.empty = True
             if result.domain is not None and self._context.trunk:
                 self._context.trunk.empty()
             return
         self.domain = narrowed
-        ranges = np.unique(targets // 2)
-        self.gain[ranges] += 1 - result.domain.width[ranges] / batch.domain.width[ranges]
         self._seen = farthest(self._seen, result.seen)
         reached = targets[np.isfinite(result.seen[targets])]
         self._guesses[reached] = result.seen[reached]

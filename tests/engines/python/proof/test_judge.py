@@ -41,7 +41,7 @@ def test_branching_on_networks_with_ties_and_shifts(seed, objective, path, branc
 
 
 def test_a_graph_that_grows(path, monkeypatch):
-    monkeypatch.setattr("pyamp.engines.python.search.auto._GROWS_FROM", 0)
+    monkeypatch.setattr("pyamp.engines.python.search.strengthening._GROWS_FROM", 0)
     prove(pyamp.read_case("case14_ieee"), path, tasks=5, gap=0.0)
     sizes = {len(step["box"]) for _, step in steps_of(path)}
     assert len(sizes) == 2 and pyamp.verify(path).gap < 1e-4

@@ -54,7 +54,7 @@ def tighten(context: Context) -> Domain:
         _run_round(context, tightener)
         domain = tightener.domain
         if tightener.empty:
-            tightener.conclude_empty()
+            tightener.conclude_empty(RELAXATION, context.batched())
             tracker.emit("tighten")
             break
 

@@ -1,0 +1,83 @@
+"""How much of a bound's weakness is owed to each range, by its dual vector. No bound depends on this.
+
+A cut is slack at a feasible point by an amount that grows with the widths of a few ranges. Its multiplier
+says what that slack costs the bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from pyamp.engines.python.models.relaxations import Model
+from pyamp.grid.network import Floats, Ints
+
+_WIDEST = 3.0
+"""A wider range counts as this wide: no cut of an angle goes further."""
+
+_KEPT = 64
+"""A tightening problem's leverage is kept on so many ranges. The rest have next to none."""
+
+
+class Leaning(NamedTuple):
+    """The ranges on which the bound of one target leans most, and the share of its width that each costs."""
+
+    ranges: Ints
+    shares: Floats
+
+
+def leverage(model: Model, duals: Floats) -> Floats:
+    """For each dual vector and each range, about how far the bound would rise if the range had no width."""
+    rows, ranges, slacks = (np.concatenate(part) for part in zip(*_slacks(model), strict=True))
+    shape = len(model.voltages.domain.lower), duals.shape[1]
+    by_range: Floats = scipy.sparse.csr_array((slacks, (ranges, rows)), shape=shape) @ duals.T
+    return by_range.T
+
+
+def leanings(model: Model, duals: Floats, unit: Floats) -> list[Leaning]:
+    """For tightening problems whose objectives change by `unit` over their ranges."""
+    shares = leverage(model, duals) / unit[:, None]
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1.0)
+    kept = min(_KEPT, shares.shape[1])
+    ranges = np.argpartition(-shares, kept - 1, axis=1)[:, :kept].copy()
+    return [Leaning(most, row[most]) for most, row in zip(ranges, shares, strict=True)]
+
+
+def _slacks(model: Model) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """Rows of the program, a range of each, and the slack that its width gives the row near its middle."""
+    graph, network = model.voltages.graph, model.voltages.graph.network
+    half = np.clip(model.voltages.domain.width, 0, _WIDEST) / 2
+    yield np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
+    for (family, which), rows, norm in model.builder.labelled():
+        parts: list[tuple[Ints, Floats]] = []
+        if family == "star":
+            parts = [_of_secant(which, np.hypot(network.bus.pd, network.bus.qd)[which], half)]
+        elif family == "rated current":
+            branch, side = np.divmod(which, 2)
+            bus = np.where(side, network.branch.to[branch], network.branch.fr[branch])
+            parts = [_of_secant(bus, network.branch.rate[branch], half)]
+        elif family == "ratio" or family.endswith("lifted") or family.startswith("link"):
+            angle, ends = graph.buses + which, (graph.fr[which], graph.to[which])
+            parts = _of_edge_cut(family, angle, angle + graph.edges, ends, half)
+        for ranges, slack in parts:
+            yield rows[:, 0], ranges, slack / norm[:, 0]
+
+
+def _of_secant(bus: Ints, power: Floats, half: Floats) -> tuple[Ints, Floats]:
+    """The secant of |S|²/w lies above it by about |S|² times the square of w's half width."""
+    return bus, 2 * (2 * power * half[bus]) ** 2
+
+
+def _of_edge_cut(
+    family: str, angle: Ints, ratio: Ints, ends: tuple[Ints, Ints], half: Floats
+) -> list[tuple[Ints, Floats]]:
+    turn, voltages = half[angle], half[ends[0]] + half[ends[1]]
+    if family == "ratio":
+        return [(angle, turn**2), (ratio, half[ratio] ** 2)]
+    if family.endswith("lifted"):
+        return [(angle, turn**2), *((bus, half[bus] * voltages / 2) for bus in ends)]
+    # A link bounds the product of v[fr] · v[to] and a sine, and puts a line in place of the sine.
+    return [(angle, turn * voltages + turn**3 / 8), *((bus, turn * half[bus]) for bus in ends)]
