@@ -151,12 +151,14 @@ class Focus:
         gap_before, left = context.tracker.gap, len(tightener.running)
         swept = np.zeros(left, bool)
         while left > 0 and self._wait_for_worker():
-            if scheduler.seconds - self._bounded_at > _WORK_PER_BOUND * self.latest.seconds:
+            if self._bound_is_due:
                 self._ask_for_bound()
             if not self._wait_for_worker():
                 break
             self._aim.adjust()
-            targets = scheduler.send_next(self._batched(_RELAXATION, min(left, _LOOK_AHEAD)))
+            targets = scheduler.send_next(
+                self._batched(_RELAXATION, min(left, _LOOK_AHEAD)), self.latest.seconds
+            )
             if targets is not None:
                 swept[targets] = True
                 left -= len(targets)
@@ -167,6 +169,12 @@ class Focus:
         gains = scheduler.whole.gain[swept & (tightener.running == 0)]
         has_narrowed = gains.sum() > _LEAST_GAIN * len(gains)
         return context.settled or has_narrowed or context.tracker.gap < _MOST_GAP * gap_before
+
+    @property
+    def _bound_is_due(self) -> bool:
+        """It is also due when the time limit is as near, or the last of the tightening would be lost."""
+        pause = _WORK_PER_BOUND * self.latest.seconds
+        return self._scheduler.seconds - self._bounded_at > pause or self._context.seconds_left < pause
 
     def _batched(self, relaxation: Relaxation, targets: int) -> bool:
         """Whether so many tightening problems are work for the batched solver."""

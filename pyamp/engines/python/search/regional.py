@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from pyamp.engines.python.proof.notary import Notary
 
 _PASSES, _LEAST_GAIN = 6, 0.05
-"""A region tightens again on its new ranges, so many times or until none loses this share of its width."""
+"""In a round, a region tightens on its new ranges so many times, or until none loses this share."""
 
 _NEAR, _GAP = 0.02, 0.01
 """See `Batch`."""
@@ -67,29 +67,36 @@ def tighten_round(context: Context, domain: Domain, blame: Floats) -> Domain:
 def run_on_regions(
     problem: Problem, batch: Batch, spots: list[Spot], batched: bool = False, notary: Notary | None = None
 ) -> Tightened:
-    """In place of `run_batch`, for a batch whose targets are those of the spots."""
-    return Tightened(tighten_spots(problem, batch.domain, spots, batched, notary), unseen(batch.domain))
+    """In place of `run_batch`, for a batch whose targets are those of the spots. Each has one pass."""
+    return Tightened(tighten_spots(problem, batch.domain, spots, 1, batched, notary), unseen(batch.domain))
 
 
 def tighten_spots(
-    problem: Problem, domain: Domain, spots: list[Spot], batched: bool = False, notary: Notary | None = None
+    problem: Problem,
+    domain: Domain,
+    spots: list[Spot],
+    passes: int = _PASSES,
+    batched: bool = False,
+    notary: Notary | None = None,
 ) -> Domain:
     for spot in spots:
         region, scribe = Region.around(problem.graph, spot.buses), notary and notary.deputy()
         ranges, ends = np.divmod(spot.targets, 2)
         targets = 2 * np.searchsorted(region.ranges, ranges) + ends
-        part = _tighten(region.problem, region.part_of(domain), targets, batched, scribe)
+        part = _tighten(region.problem, region.part_of(domain), targets, passes, batched, scribe)
         if notary and scribe:
             notary.adopt(scribe.steps, region, problem.graph, domain)
         domain = region.put_into(domain, part)
     return domain
 
 
-def _tighten(problem: Problem, domain: Domain, targets: Ints, batched: bool, notary: Notary | None) -> Domain:
+def _tighten(
+    problem: Problem, domain: Domain, targets: Ints, passes: int, batched: bool, notary: Notary | None
+) -> Domain:
     """A region that turns out empty keeps its last ranges: that verdict is left to the whole network."""
     guesses = by_target(domain.lower, domain.upper)
     batch = Batch(Relaxation.COMPACT_SDP, domain, math.inf, targets, guesses, _NEAR, _GAP)
-    for _ in range(_PASSES):
+    for _ in range(passes):
         model = regional(problem, domain)
         found = probe_all(model, Minimiser(model.builder.compile(), batched=batched), batch, notary)
         if found.domain is None or (narrowed := propagate(problem.graph, found.domain)).empty:

@@ -26,10 +26,16 @@ _NEAR, _GAP = 0.02, 5e-3
 _LARGE = 1500
 """Above this many buses a full batch can take a minute, so batches are half as large."""
 
+_TARGETS_PER_BOUND, _SHARE_OF_TIME_LEFT = 4, 0.5
+"""So many targets take as long as a bound. A batch takes at most this share of the time that is left."""
+
+_LANES = 8
+"""The batched solver takes as long over fewer targets."""
+
 _REGIONS_FROM = 100
 """Up to this many buses, a region is hardly cheaper than the whole network."""
 
-_REGIONS_PER_TASK = 6
+_REGIONS_PER_TASK = 12
 
 _CLOCK_TICK = 1e-3
 """In seconds. It is added to a task's time, which a coarse clock may read as none."""
@@ -47,7 +53,7 @@ class Scheduler:
         """Spent on the tasks that have ended."""
         return self.whole.seconds + self._regions.seconds
 
-    def send_next(self, batched: bool) -> Ints | None:
+    def send_next(self, batched: bool, bound_seconds: float) -> Ints | None:
         """Give a worker a task. Returns the targets that it tightens on the whole; None if there is none."""
         tightener, importance = self._tightener, self.importance.of_ranges()
         is_free = (tightener.running == 0) & np.repeat(is_adjustable(tightener.domain), 2)
@@ -56,7 +62,14 @@ class Scheduler:
         has_regions = batched and self._context.graph.buses > _REGIONS_FROM
         way = ways.choose([self._regions, self.whole]) if has_regions else self.whole
         priority = np.where(is_free, np.repeat(importance, 2) * way.promise(self._room()), 0.0)
-        task, targets = self._on_whole(priority, batched) if way is self.whole else self._on_regions(priority)
+        task: Callable[..., Tightened]
+        if way is self.whole:
+            best = np.argsort(-priority, kind="stable")[: self._batch_size(batched, bound_seconds)]
+            task, targets = run_batch, best[priority[best] > 0]
+        else:
+            spots = list(islice(spots_by(self._context.graph, priority), _REGIONS_PER_TASK))
+            task = partial(regional.run_on_regions, spots=spots)
+            targets = np.concatenate([spot.targets for spot in spots])
 
         batch = replace(tightener.pose(Relaxation.COMPACT_SDP, targets, _NEAR, _GAP), explained=True)
         way.begin(targets)
@@ -67,14 +80,14 @@ class Scheduler:
         """Under another cut-off, what a target gained last time says nothing."""
         self.whole.gain[:] = self._regions.gain[:] = np.nan
 
-    def _on_whole(self, priority: Floats, batched: bool) -> tuple[Callable[..., Tightened], Ints]:
-        full = MOST_BATCHED // 2 if self._context.graph.buses > _LARGE else MOST_BATCHED
-        best = np.argsort(-priority, kind="stable")[: full if batched else CLARABEL_BATCH]
-        return run_batch, best[priority[best] > 0]
-
-    def _on_regions(self, priority: Floats) -> tuple[Callable[..., Tightened], Ints]:
-        spots = list(islice(spots_by(self._context.graph, priority), _REGIONS_PER_TASK))
-        return partial(regional.run_on_regions, spots=spots), np.concatenate([s.targets for s in spots])
+    def _batch_size(self, batched: bool, bound_seconds: float) -> int:
+        if not batched:
+            return CLARABEL_BATCH
+        context = self._context
+        full = MOST_BATCHED // 2 if context.graph.buses > _LARGE else MOST_BATCHED
+        bounds_left = context.seconds_left / (bound_seconds + _CLOCK_TICK)
+        affordable = min(_SHARE_OF_TIME_LEFT * _TARGETS_PER_BOUND * bounds_left, full)
+        return max(int(affordable) // _LANES, 1) * _LANES
 
     def _room(self) -> Floats:
         """For each end, the share of its range that lies between it and the incumbent."""

@@ -21,8 +21,11 @@ _LARGE_FACTOR = 60_000
 _FEW = 2
 """So many objectives of a large program are solved faster one by one: eight lanes take the time of three."""
 
-_QUEUE = 4 * WIDTH
-"""Objectives of a large program in one call. More keep the lanes busier, but the caller can skip fewer."""
+_QUEUE, _QUEUE_FACTOR = 8 * WIDTH, 20_000
+"""A call takes so many objectives if the factor has more than so many entries, as from some 80 buses.
+
+More keep the lanes busier, but the caller can skip fewer.
+"""
 
 
 class BatchedSolver:
@@ -41,7 +44,7 @@ class BatchedSolver:
         self._lower, self._upper = np.zeros((2, len(layout.pattern.sign)))
         self._lower[layout.position], self._upper[layout.position] = program.lower, program.upper
         self._large = len(layout.pattern.row) > _LARGE_FACTOR
-        self.width = _QUEUE if self._large else WIDTH
+        self.width = _QUEUE if len(layout.pattern.row) > _QUEUE_FACTOR else WIDTH
         self._uses_centre = careful or not self._large
         self._workspaces: dict[int, Workspace] = {}
 
