@@ -12,7 +12,7 @@ import numpy as np
 
 import pyamp
 from pyamp.engines.contract import Job, Tracker
-from pyamp.engines.python.models.domain import coordinates
+from pyamp.engines.python.models.domain import Domain, coordinates
 from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.search.context import Context
@@ -91,6 +91,22 @@ class Blind:
 
     def check_bound(self, bound):
         assert bound <= self.costs[0] + SLACK * abs(self.costs[0]), "the bound has passed a feasible point"
+
+
+def watch_reports(search, context):
+    """Check the bound before every task, and every domain that the search reports."""
+
+    def check():
+        state = context.tracker.state
+        search.check_bound(state.lower_bound)
+        if state.box is not None:
+            reported = Domain.of(context.graph, state.box)
+            assert search.inside(context.graph, reported.lower, reported.upper).all()
+        if "lower" in state.search:
+            assert search.inside(context.graph, state.search["lower"], state.search["upper"]).all()
+
+    context.executor.watch = check
+    return check
 
 
 @functools.cache

@@ -9,9 +9,9 @@ from pyamp.engines.python.models.domain import Domain, coordinates, implied
 from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.region import Region
-from pyamp.engines.python.search import auto, regional, spots, strengthening
+from pyamp.engines.python.search import auto, regional, scheduler, spots, strengthening
 from pyamp.grid.box import Box
-from support.blind import Enough, blind
+from support.blind import Enough, blind, watch_reports
 from support.networks import random_case
 from support.proofs import prove, steps_of
 
@@ -87,3 +87,25 @@ def test_a_run_that_stopped_among_the_regions_goes_on_from_their_ranges(small_re
         search.check_bound(context.tracker.state.lower_bound)
     assert "level" not in first.tracker.state.search
     assert (saved["upper"] <= first.tracker.state.search["upper"]).all()
+
+
+@pytest.mark.parametrize("case", ["case5_pjm", 3, 4])
+def test_regions_among_the_tightening_keep_every_cheaper_dispatch(case, small_regions, monkeypatch):
+    narrowed, run = [], regional.run_on_regions
+
+    def noted(problem, batch, **keywords):
+        found = run(problem, batch, **keywords)
+        narrowed.append(found.domain.width.sum() < batch.domain.width.sum())
+        return found
+
+    monkeypatch.setattr(regional, "run_on_regions", noted)
+    monkeypatch.setattr(scheduler, "_REGIONS_FROM", 0)
+    monkeypatch.setattr(strengthening, "_REGIONS_FROM", np.inf)
+    monkeypatch.setattr(auto, "_REPORT_SECONDS", -1.0)
+    search = blind(case)
+    context = search.context(tasks=12, batched=True)
+    check = watch_reports(search, context)
+    with pytest.raises(Enough):
+        auto.solve(context)
+    check()
+    assert any(narrowed)

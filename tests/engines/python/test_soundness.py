@@ -17,26 +17,10 @@ from pyamp.engines.python.solvers.builder import Builder
 from pyamp.errors import BoundError
 from pyamp.grid import physics
 from pyamp.grid.box import Box
-from support.blind import Enough, blind
+from support.blind import Enough, blind, watch_reports
 from support.networks import random_box, random_case
 
 CASES = ["case5_pjm", "case4_trap", "case3_lmbd", 3, 4]
-
-
-def watch_reports(search, context):
-    """Check the bound before every task, and every domain that the search reports."""
-
-    def check():
-        state = context.tracker.state
-        search.check_bound(state.lower_bound)
-        if state.box is not None:
-            reported = Domain.of(context.graph, state.box)
-            assert search.inside(context.graph, reported.lower, reported.upper).all()
-        if "lower" in state.search:
-            assert search.inside(context.graph, state.search["lower"], state.search["upper"]).all()
-
-    context.executor.watch = check
-    return check
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -165,6 +149,20 @@ def test_a_graph_that_has_grown_keeps_every_cheaper_dispatch_and_resumes(monkeyp
         watch_reports(search, context)()
     first, second = (context.tracker.state.search for context in contexts)
     assert first["edges"].shape[1] > Graph.with_cliques(search.network).edges
+    assert second is not first and (second["upper"] <= first["upper"]).all()
+
+
+def test_a_graph_of_triangles_keeps_every_cheaper_dispatch_and_resumes(triangles_first, monkeypatch):
+    monkeypatch.setattr(auto, "_REPORT_SECONDS", -1.0)
+    search = blind("case30_ieee", tries=18)
+    contexts = [search.context(tasks=8), search.context(tasks=6)]
+    for context in contexts:
+        context.tracker.state = contexts[0].tracker.state
+        with pytest.raises(Enough):
+            auto.solve(context)
+        watch_reports(search, context)()
+    first, second = (context.tracker.state.search for context in contexts)
+    assert "triangles" in first and np.array_equal(first["edges"], second["edges"])
     assert second is not first and (second["upper"] <= first["upper"]).all()
 
 

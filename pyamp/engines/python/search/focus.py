@@ -25,8 +25,8 @@ from pyamp.grid.network import Floats
 
 _RELAXATION = Relaxation.COMPACT_SDP
 
-_WORK_PER_BOUND = 4.0
-"""A new bound is due when tightening has taken this many times as long as the last bound did."""
+_LAST_BOUNDS = 4.0
+"""With time left for no more than so many bounds, every gain gets one, or it would be lost."""
 
 _LEAST_GAIN, _MOST_GAP = 0.02, 0.9
 """Tightening ends when a sweep moves its ends by less than this share, and leaves this much of the gap."""
@@ -68,8 +68,8 @@ class Focus:
         self._stalled = self._aim.restore(saved) and self.has_begun(saved) and saved["level"][0] == _STALLED
         self._scheduler = Scheduler(context, self._tightener)
         self._scheduler.importance.note_bound(root)
-        self._bounded_at = 0.0
-        """The time spent on tightening when the last bound was asked for."""
+        self._bounded_at = 0
+        """How many batches had ended when the last bound was asked for."""
         self._bounded = domain
         """The domain of the last bound that was asked for."""
         self._bounding = False
@@ -172,9 +172,9 @@ class Focus:
 
     @property
     def _bound_is_due(self) -> bool:
-        """It is also due when the time limit is as near, or the last of the tightening would be lost."""
-        pause = _WORK_PER_BOUND * self.latest.seconds
-        return self._scheduler.seconds - self._bounded_at > pause or self._context.seconds_left < pause
+        """One follows each batch on the whole network."""
+        is_late = self._context.seconds_left < _LAST_BOUNDS * self.latest.seconds
+        return is_late or self._scheduler.whole.tasks > self._bounded_at
 
     def _batched(self, relaxation: Relaxation, targets: int) -> bool:
         """Whether so many tightening problems are work for the batched solver."""
@@ -190,7 +190,7 @@ class Focus:
     def _ask_for_bound(self) -> None:
         context = self._context
         if self._going and not self._bounding and self._bounded is not self.domain:
-            self._bounding, self._bounded, self._bounded_at = True, self.domain, self._scheduler.seconds
+            self._bounding, self._bounded, self._bounded_at = True, self.domain, self._scheduler.whole.tasks
             solve = partial(relax, incumbent=context.tracker.state.upper_bound, ceiling=context.good_enough)
             context.submit(
                 self._take_bound,

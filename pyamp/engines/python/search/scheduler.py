@@ -48,11 +48,6 @@ class Scheduler:
         self.importance = Importance(ranges)
         self.whole, self._regions = ways.Way(2 * ranges), ways.Way(2 * ranges)
 
-    @property
-    def seconds(self) -> float:
-        """Spent on the tasks that have ended."""
-        return self.whole.seconds + self._regions.seconds
-
     def send_next(self, batched: bool, bound_seconds: float) -> Ints | None:
         """Give a worker a task. Returns the targets that it tightens on the whole; None if there is none."""
         tightener, importance = self._tightener, self.importance.of_ranges()

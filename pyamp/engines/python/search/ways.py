@@ -32,7 +32,8 @@ class Way:
         """For each target, the share of its range's width by which it moved at its last turn."""
         self.pace = math.inf
         """The shares of their widths that the ranges have lately lost in a second, weighted by importance."""
-        self.seconds = 0.0
+        self.tasks, self.seconds = 0, 0.0
+        """Of the tasks that have ended."""
         self.running = 0
         self._age = np.ones(targets)
 
@@ -57,6 +58,7 @@ class Way:
         self.gain[targets] = moves[targets] / posed.width[targets // 2]
         pace = payoff / seconds
         self.pace = pace if self.pace == math.inf else _MEMORY * self.pace + (1 - _MEMORY) * pace
+        self.tasks += 1
         self.seconds += seconds
         self.running -= 1
 

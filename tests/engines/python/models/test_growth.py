@@ -1,6 +1,7 @@
 """Growing a graph keeps its edges, cliques and feasible points, and raises the bound."""
 
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -58,3 +59,13 @@ def test_growth_where_the_blame_is_raises_the_bound_and_keeps_the_optimum():
 def test_only_a_large_meshed_network_starts_with_triangles_and_stars(case, largest):
     graph = Graph.for_search(read_case(case))
     assert max(map(len, groups(graph.cliques))) == largest
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ranges_follow_their_edges_to_another_graph(seed):
+    network = read_case("case57_ieee")
+    old, new, rng = Graph.with_cliques(network), Graph.with_triangles(network), np.random.default_rng(seed)
+    point = SimpleNamespace(vm=rng.uniform(0.9, 1.1, old.buses), va=rng.normal(0, 0.1, old.buses))
+    there, here = coordinates(old, point).lower, coordinates(new, point).lower
+    domain = carry_over(Domain(old.buses, there - 1e-6, there + 1e-6), old, new)
+    assert ((domain.lower <= here) & (here <= domain.upper)).all() and domain.width.max() < 1e-4

@@ -47,6 +47,13 @@ def test_a_graph_that_grows(path, monkeypatch):
     assert len(sizes) == 2 and pyamp.verify(path).gap < 1e-4
 
 
+def test_a_graph_that_gives_up_edges(path, triangles_first):
+    network = pyamp.read_case("case30_ieee")
+    state = prove(network, path, tasks=9, incumbent=blind("case30_ieee", tries=18).incumbent)
+    assert "triangles" in state.search and any(step.kind == Kind.NARROW for _, step in steps_of(path))
+    assert pyamp.verify(path).lower_bound == pytest.approx(state.lower_bound, rel=1e-9)
+
+
 def test_sweeps_on_cones(path, monkeypatch):
     monkeypatch.setattr(focus, "_CONES_FIRST_ABOVE", 0)
     state = prove(pyamp.read_case("case5_pjm"), path, tasks=7)

@@ -37,6 +37,7 @@ def either_size(request, monkeypatch):
     """Programs that count as large take the ways through one lane and through the queue."""
     if request.param == "large":
         monkeypatch.setattr(solver, "_LARGE_FACTOR", 0)
+        monkeypatch.setattr(solver, "_QUEUE_FACTOR", 0)
 
 
 @pytest.mark.parametrize("case", ["case30_ieee", "case118_ieee", "case197_snem"])
@@ -46,10 +47,18 @@ def test_the_certified_cost_meets_the_primal_one(case, either_size):
     assert bound == pytest.approx(model.cost(x)[0], rel=2e-5 if case == "case197_snem" else 1e-7)
 
 
+def test_lossless_lines_leave_the_cost_accurate(monkeypatch):
+    """From the centre, a pivot of rounding error in this case's balances costs the bound over 1 %."""
+    monkeypatch.setattr(solver, "_LARGE_FACTOR", np.inf)
+    model, minimiser = cost_solve("case240_pserc__sad")
+    bound, x, _ = minimise_cost(minimiser, model, 1e-9)
+    assert bound == pytest.approx(model.cost(x)[0], rel=1e-6)
+
+
 def test_tightening_is_accurate_when_the_gap_is_nearly_closed(either_size):
     model, minimiser = cost_solve("case118_ieee")
     model, minimiser = cost_solve("case118_ieee", minimise_cost(minimiser, model, 1e-9)[0] * (1 + 1e-5))
-    objectives = model.voltages.w[np.arange(minimiser.solver.width)]
+    objectives = model.voltages.w[np.arange(16)]
     found = minimiser.minimise(objectives, np.full(len(objectives), 0.2), 1e-3)
     values = np.array([objectives(x)[k] for k, x in enumerate(found.x)])
     assert np.abs(values - found.bound).max() < 0.2 * 1e-3

@@ -1,0 +1,90 @@
+"""Stages: the ranges of a low cut-off prove that much, and are then given up."""
+
+import contextlib
+import math
+
+import pytest
+
+import pyamp
+from pyamp.engines.python.search import aiming, auto
+from pyamp.engines.python.search.focus import Focus
+from support.blind import Enough, blind, watch_reports
+from support.proofs import prove
+
+
+@pytest.fixture
+def stages(monkeypatch):
+    """Every network is large, and always slow. Returns the goals that were given up, with the bound then."""
+    monkeypatch.setattr(aiming, "_STAGES_FROM", 0)
+    monkeypatch.setattr(aiming, "_STAGE", 0.1)  # so that the first goals lie below the optimum
+    monkeypatch.setattr(aiming, "_LEAST_STAGE", 0.0)
+    monkeypatch.setattr(aiming.Aim, "_is_slow", lambda aim: not aim.is_at_a_stage)
+    monkeypatch.setattr(auto, "_REPORT_SECONDS", -1.0)
+    released, release = [], aiming.Aim.release
+
+    def noted(aim):
+        released.append((aim._tightener.goal, aim._context.tracker.state.lower_bound))
+        release(aim)
+
+    monkeypatch.setattr(aiming.Aim, "release", noted)
+    return released
+
+
+def test_stages_keep_every_cheaper_dispatch(stages):
+    search = blind("case5_pjm")
+    context = search.context(tasks=30)
+    check = watch_reports(search, context)
+    with pytest.raises(Enough):
+        auto.solve(context)
+    check()
+    goal, bound = stages[0]
+    assert bound == goal < context.tracker.state.lower_bound
+
+
+def test_a_stage_that_stalls_leaves_the_tree_all_cheaper_dispatches(stages, monkeypatch):
+    monkeypatch.setattr(Focus, "_sweep_pays", lambda focus: bool(focus._aim.adjust()))
+    search = blind("case5_pjm")
+    context = search.context(tasks=30)
+    check = watch_reports(search, context)
+    with pytest.raises(Enough):
+        auto.solve(context)
+    check()
+    ((goal, bound),), state = stages, context.tracker.state
+    assert bound < goal < state.lower_bound and state.stage == "branch"
+
+
+@pytest.mark.parametrize("tasks", [6, 14])
+def test_the_proof_holds_within_and_after_the_stages(tasks, stages, tmp_path):
+    state = prove(pyamp.read_case("case5_pjm"), tmp_path / "proof.h5", tasks=tasks, gap=1e-6)
+    assert pyamp.verify(tmp_path / "proof.h5").lower_bound == pytest.approx(state.lower_bound, rel=1e-9)
+    assert stages or tasks == 6
+
+
+def test_a_run_that_stopped_within_a_stage_goes_on_from_the_kept_ranges(stages):
+    search = blind("case5_pjm")
+    first, second = search.context(tasks=5), search.context(tasks=20)
+    with contextlib.suppress(Enough):
+        auto.solve(first)
+    assert first.tracker.state.search["goal"][0] < search.costs[0]
+
+    second.use_graph(first.graph)
+    second.tracker.state = first.tracker.state
+    check = watch_reports(search, second)
+    with pytest.raises(Enough):
+        auto.solve(second)
+    check()
+
+
+@pytest.mark.parametrize(
+    ("gaps", "has_a_stage"), [([9, 9, 9], False), ([9, 8, 7, 6], False), ([9, 8, 7.5, 7], True)]
+)
+def test_only_slow_tightening_gets_a_stage(gaps, has_a_stage, monkeypatch):
+    monkeypatch.setattr(aiming, "_STAGES_FROM", 0)
+    context = blind("case5_pjm").context()
+    tightener = aiming.Tightener(context, context.limits)
+    aim, cost = aiming.Aim(context, tightener), context.tracker.state.upper_bound
+    for gap in gaps:
+        aim.note(cost - 100 * gap)
+        context.tracker.offer_bound(cost - 100 * gap, "certified")
+        aim.adjust()
+    assert tightener.goal == (pytest.approx(cost - 50 * gaps[-1]) if has_a_stage else math.inf)
