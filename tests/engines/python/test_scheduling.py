@@ -60,8 +60,8 @@ def test_spots_share_no_target_and_begin_at_the_most_urgent():
     assert targets[0] == priority.argmax() and len(set(targets)) == len(targets)
 
 
-@pytest.mark.parametrize(("seconds_left", "size"), [(np.inf, 64), (100.0, 16), (1.0, 8), (-1.0, 8)])
+@pytest.mark.parametrize(("seconds_left", "size"), [(np.inf, 32), (100.0, 16), (1.0, 8), (-1.0, 8)])
 def test_a_batch_fits_the_time_that_is_left(seconds_left, size):
-    context = SimpleNamespace(graph=SimpleNamespace(buses=500), seconds_left=seconds_left)
+    context = SimpleNamespace(seconds_left=seconds_left)
     tightener = SimpleNamespace(domain=Domain(1, np.zeros(1), np.ones(1)))
     assert scheduler.Scheduler(context, tightener)._batch_size(True, bound_seconds=10.0) == size

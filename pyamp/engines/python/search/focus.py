@@ -25,6 +25,9 @@ from pyamp.grid.network import Floats
 
 _RELAXATION = Relaxation.COMPACT_SDP
 
+_LARGE = 1500
+"""Above this many buses a batch is so long that each gets a bound. Below, all workers' batches share one."""
+
 _LAST_BOUNDS = 4.0
 """With time left for no more than so many bounds, every gain gets one, or it would be lost."""
 
@@ -172,9 +175,9 @@ class Focus:
 
     @property
     def _bound_is_due(self) -> bool:
-        """One follows each batch on the whole network."""
+        batches = 1 if self._context.graph.buses > _LARGE else self._context.workers
         is_late = self._context.seconds_left < _LAST_BOUNDS * self.latest.seconds
-        return is_late or self._scheduler.whole.tasks > self._bounded_at
+        return is_late or self._scheduler.whole.tasks >= self._bounded_at + batches
 
     def _batched(self, relaxation: Relaxation, targets: int) -> bool:
         """Whether so many tightening problems are work for the batched solver."""

@@ -17,14 +17,14 @@ from pyamp.engines.python.search.batch import Batch, Tightened, by_target, is_ad
 from pyamp.engines.python.search.context import Context
 from pyamp.engines.python.search.importance import Importance
 from pyamp.engines.python.search.spots import spots_by
-from pyamp.engines.python.search.tightening import CLARABEL_BATCH, MOST_BATCHED, Tightener
+from pyamp.engines.python.search.tightening import CLARABEL_BATCH, Tightener
 from pyamp.grid.network import Floats, Ints
 
 _NEAR, _GAP = 0.02, 5e-3
 """See `Batch`. A tenth of the gap takes only a seventh more steps, and late gains are a few per cent."""
 
-_LARGE = 1500
-"""Above this many buses a full batch can take a minute, so batches are half as large."""
+_BATCH = 32
+"""Targets for the batched solver. More would keep its lanes busier, but on ranges that are out of date."""
 
 _TARGETS_PER_BOUND, _SHARE_OF_TIME_LEFT = 4, 0.5
 """So many targets take as long as a bound. A batch takes at most this share of the time that is left."""
@@ -78,10 +78,8 @@ class Scheduler:
     def _batch_size(self, batched: bool, bound_seconds: float) -> int:
         if not batched:
             return CLARABEL_BATCH
-        context = self._context
-        full = MOST_BATCHED // 2 if context.graph.buses > _LARGE else MOST_BATCHED
-        bounds_left = context.seconds_left / (bound_seconds + _CLOCK_TICK)
-        affordable = min(_SHARE_OF_TIME_LEFT * _TARGETS_PER_BOUND * bounds_left, full)
+        bounds_left = self._context.seconds_left / (bound_seconds + _CLOCK_TICK)
+        affordable = min(_SHARE_OF_TIME_LEFT * _TARGETS_PER_BOUND * bounds_left, _BATCH)
         return max(int(affordable) // _LANES, 1) * _LANES
 
     def _room(self) -> Floats:

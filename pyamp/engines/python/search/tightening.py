@@ -15,7 +15,7 @@ from pyamp.engines.python.search.root import bound
 from pyamp.grid.network import Ints
 
 CLARABEL_BATCH = 16
-_LEAST_BATCHED, MOST_BATCHED = 32, 64
+_LEAST_BATCHED, _MOST_BATCHED = 32, 64
 """Targets in a batch, for either solver: enough that building the model and setting up are a small share."""
 
 
@@ -96,7 +96,7 @@ class Tightener:
     def _batch_size(self) -> int:
         share = math.ceil(len(self._waiting) / self._context.workers)
         if self._batched and self._context.batched():
-            return min(max(share, _LEAST_BATCHED), MOST_BATCHED)
+            return min(max(share, _LEAST_BATCHED), _MOST_BATCHED)
         return min(share, CLARABEL_BATCH)
 
     def _send_each_alone(self, batch: Batch) -> None:
