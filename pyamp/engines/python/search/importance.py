@@ -48,7 +48,7 @@ class Importance:
             ranges, shares = (np.array(part) for part in zip(*self._leanings.values(), strict=True))
             for link in range(1, _LINKS + 1):
                 weights = passed[leaner, None] * shares
-                passed = _shares(np.bincount(ranges.ravel(), weights.ravel(), len(total)))
+                passed = _shares(np.bincount(ranges.ravel(), weights.ravel(), len(total)).astype(float))
                 total = total + _PASSED_ON**link * passed
         return _shares(total + _FLOOR * total.max())
 
