@@ -1,11 +1,11 @@
 """Stages: the ranges of a low cut-off prove that much, and are then given up."""
 
-import contextlib
 import math
 
 import pytest
 
 import pyamp
+from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.search import aiming, auto
 from pyamp.engines.python.search.focus import Focus
 from support.blind import Enough, blind, watch_reports
@@ -30,26 +30,29 @@ def stages(monkeypatch):
     return released
 
 
-def test_stages_keep_every_cheaper_dispatch(stages):
+def search_blindly(tasks, start=None):
+    """The state after so many tasks, none of which has lost a witness or passed one."""
     search = blind("case5_pjm")
-    context = search.context(tasks=30)
+    context = search.context(tasks=tasks)
+    context.use_graph(Graph.with_cliques(search.network))
+    context.tracker.state = start or context.tracker.state
     check = watch_reports(search, context)
     with pytest.raises(Enough):
         auto.solve(context)
     check()
+    return context.tracker.state
+
+
+def test_stages_keep_every_cheaper_dispatch(stages):
+    state = search_blindly(30)
     goal, bound = stages[0]
-    assert bound == goal < context.tracker.state.lower_bound
+    assert bound == goal < state.lower_bound
 
 
 def test_a_stage_that_stalls_leaves_the_tree_all_cheaper_dispatches(stages, monkeypatch):
     monkeypatch.setattr(Focus, "_sweep_pays", lambda focus: bool(focus._aim.adjust()))
-    search = blind("case5_pjm")
-    context = search.context(tasks=30)
-    check = watch_reports(search, context)
-    with pytest.raises(Enough):
-        auto.solve(context)
-    check()
-    ((goal, bound),), state = stages, context.tracker.state
+    state = search_blindly(30)
+    ((goal, bound),) = stages
     assert bound < goal < state.lower_bound and state.stage == "branch"
 
 
@@ -61,18 +64,9 @@ def test_the_proof_holds_within_and_after_the_stages(tasks, stages, tmp_path):
 
 
 def test_a_run_that_stopped_within_a_stage_goes_on_from_the_kept_ranges(stages):
-    search = blind("case5_pjm")
-    first, second = search.context(tasks=5), search.context(tasks=20)
-    with contextlib.suppress(Enough):
-        auto.solve(first)
-    assert first.tracker.state.search["goal"][0] < search.costs[0]
-
-    second.use_graph(first.graph)
-    second.tracker.state = first.tracker.state
-    check = watch_reports(search, second)
-    with pytest.raises(Enough):
-        auto.solve(second)
-    check()
+    first = search_blindly(5)
+    assert first.search["goal"][0] < blind("case5_pjm").costs[0]
+    assert search_blindly(20, first).lower_bound > first.search["goal"][0]
 
 
 @pytest.mark.parametrize(

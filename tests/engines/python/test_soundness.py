@@ -137,33 +137,32 @@ def test_a_bound_on_aimed_ranges_is_capped_at_their_cutoff_and_again_on_resuming
     assert second.tracker.state.lower_bound == saved["goal"][0]
 
 
-def test_a_graph_that_has_grown_keeps_every_cheaper_dispatch_and_resumes(monkeypatch):
-    monkeypatch.setattr(strengthening, "_GROWS_FROM", 0)
+def stop_and_resume(search, monkeypatch, *tasks):
+    """The saved state of a run that is resumed, and that keeps the witnesses and its ranges throughout."""
     monkeypatch.setattr(auto, "_REPORT_SECONDS", -1.0)
-    search = blind("case14_ieee")
-    contexts = [search.context(tasks=10), search.context(tasks=9)]
+    contexts = [search.context(tasks=count) for count in tasks]
     for context in contexts:
         context.tracker.state = contexts[0].tracker.state
         with pytest.raises(Enough):
             auto.solve(context)
         watch_reports(search, context)()
     first, second = (context.tracker.state.search for context in contexts)
-    assert first["edges"].shape[1] > Graph.with_cliques(search.network).edges
+    assert np.array_equal(first["edges"], second["edges"])
     assert second is not first and (second["upper"] <= first["upper"]).all()
+    return second
+
+
+def test_a_graph_that_has_grown_keeps_every_cheaper_dispatch_and_resumes(monkeypatch):
+    monkeypatch.setattr(strengthening, "_GROWS_FROM", 0)
+    search = blind("case14_ieee")
+    assert (
+        stop_and_resume(search, monkeypatch, 10, 9)["edges"].shape[1]
+        > Graph.with_cliques(search.network).edges
+    )
 
 
 def test_a_graph_of_triangles_keeps_every_cheaper_dispatch_and_resumes(triangles_first, monkeypatch):
-    monkeypatch.setattr(auto, "_REPORT_SECONDS", -1.0)
-    search = blind("case30_ieee", tries=18)
-    contexts = [search.context(tasks=8), search.context(tasks=6)]
-    for context in contexts:
-        context.tracker.state = contexts[0].tracker.state
-        with pytest.raises(Enough):
-            auto.solve(context)
-        watch_reports(search, context)()
-    first, second = (context.tracker.state.search for context in contexts)
-    assert "triangles" in first and np.array_equal(first["edges"], second["edges"])
-    assert second is not first and (second["upper"] <= first["upper"]).all()
+    assert "triangles" in stop_and_resume(blind("case30_ieee", tries=18), monkeypatch, 8, 6)
 
 
 def test_the_children_of_a_split_are_the_parent():
