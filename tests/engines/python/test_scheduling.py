@@ -44,6 +44,12 @@ def test_importance_passes_to_what_an_important_range_leans_on():
     assert shares[0] > shares[1] > shares[2] > 100 * shares[3] and shares[3] == shares[4] > 0
 
 
+def test_useless_hints_leave_every_range_its_turn():
+    importance = Importance(4)
+    importance.note_bound(Relaxed(0.0, blame=np.full(4, np.nan), leverage=np.zeros(4)))
+    assert importance.of_ranges().tolist() == [0.25] * 4
+
+
 def test_the_quicker_way_gets_most_of_the_time_and_the_other_some():
     slow, quick, domain = ways.Way(2), ways.Way(2), Domain(1, np.zeros(1), np.ones(1))
     for _ in range(100):

@@ -41,7 +41,7 @@ class Importance:
         self._leanings |= by_target
 
     def of_ranges(self) -> Floats:
-        """Shares that add up to 1."""
+        """Shares above 0 that add up to 1."""
         total = passed = _SHARE_OF_BLAME * self._blame + (1 - _SHARE_OF_BLAME) * self._leverage
         if self._leanings:
             leaner = np.array(list(self._leanings)) // 2
@@ -50,7 +50,7 @@ class Importance:
                 weights = passed[leaner, None] * shares
                 passed = _shares(np.bincount(ranges.ravel(), weights.ravel(), len(total)).astype(float))
                 total = total + _PASSED_ON**link * passed
-        return _shares(total + _FLOOR * total.max())
+        return _shares(total + _FLOOR * (float(total.max()) or 1.0))
 
 
 def _shares(values: Floats) -> Floats:
