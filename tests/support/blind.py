@@ -9,12 +9,14 @@ from collections import deque
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 import pyamp
 from pyamp.engines.contract import Job, Tracker
 from pyamp.engines.python.models.domain import Domain, coordinates
 from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.models.problem import Problem
+from pyamp.engines.python.search import auto
 from pyamp.engines.python.search.context import Context
 from pyamp.engines.python.search.local import solve_locally
 from pyamp.grid import physics
@@ -107,6 +109,14 @@ def watch_reports(search, context):
 
     context.executor.watch = check
     return check
+
+
+def run_watched(search, context):
+    """Check `auto` until its tasks are used up: with a dear incumbent the gap cannot close."""
+    check = watch_reports(search, context)
+    with pytest.raises(Enough):
+        auto.solve(context)
+    check()
 
 
 @functools.cache

@@ -8,7 +8,7 @@ import pyamp
 from pyamp.engines.python.models.graph import Graph
 from pyamp.engines.python.search import aiming, auto
 from pyamp.engines.python.search.focus import Focus
-from support.blind import Enough, blind, watch_reports
+from support.blind import blind, run_watched
 from support.proofs import prove
 
 
@@ -36,10 +36,7 @@ def search_blindly(tasks, start=None):
     context = search.context(tasks=tasks)
     context.use_graph(Graph.with_cliques(search.network))
     context.tracker.state = start or context.tracker.state
-    check = watch_reports(search, context)
-    with pytest.raises(Enough):
-        auto.solve(context)
-    check()
+    run_watched(search, context)
     return context.tracker.state
 
 

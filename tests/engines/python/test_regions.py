@@ -11,7 +11,7 @@ from pyamp.engines.python.models.problem import Problem
 from pyamp.engines.python.models.region import Region
 from pyamp.engines.python.search import auto, regional, scheduler, spots, strengthening
 from pyamp.grid.box import Box
-from support.blind import Enough, blind, watch_reports
+from support.blind import Enough, blind, run_watched
 from support.networks import random_case
 from support.proofs import prove, steps_of
 
@@ -104,8 +104,5 @@ def test_regions_among_the_tightening_keep_every_cheaper_dispatch(case, small_re
     monkeypatch.setattr(auto, "_REPORT_SECONDS", -1.0)
     search = blind(case)
     context = search.context(tasks=12, batched=True)
-    check = watch_reports(search, context)
-    with pytest.raises(Enough):
-        auto.solve(context)
-    check()
+    run_watched(search, context)
     assert any(narrowed)

@@ -17,7 +17,7 @@ from pyamp.engines.python.solvers.builder import Builder
 from pyamp.errors import BoundError
 from pyamp.grid import physics
 from pyamp.grid.box import Box
-from support.blind import Enough, blind, watch_reports
+from support.blind import Enough, blind, run_watched, watch_reports
 from support.networks import random_box, random_case
 
 CASES = ["case5_pjm", "case4_trap", "case3_lmbd", 3, 4]
@@ -35,10 +35,7 @@ def test_the_witnesses_are_many_and_cheaper(case):
 def test_auto_keeps_every_cheaper_dispatch(case, batched):
     search = blind(case)
     context = search.context(tasks=40, batched=batched)
-    check = watch_reports(search, context)
-    with pytest.raises(Enough):  # with that incumbent the gap cannot close
-        auto.solve(context)
-    check()
+    run_watched(search, context)
     assert (Domain.of(context.graph, context.tracker.state.box).width < 0.9 * context.limits.width).any()
 
 
@@ -47,10 +44,7 @@ def test_sweeps_on_cones_keep_every_cheaper_dispatch(case, monkeypatch):
     monkeypatch.setattr(focus, "_CONES_FIRST_ABOVE", 0)
     search = blind(case)
     context = search.context(tasks=10)
-    check = watch_reports(search, context)
-    with pytest.raises(Enough):
-        auto.solve(context)
-    check()
+    run_watched(search, context)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -111,10 +105,7 @@ def test_ranges_that_were_aimed_at_a_wide_gap_prove_no_narrow_one(case):
     narrow = search.context(tasks=12)
     narrow.use_graph(wide.graph)
     narrow.tracker.state = wide.tracker.state
-    check = watch_reports(search, narrow)
-    with pytest.raises(Enough):
-        auto.solve(narrow)
-    check()
+    run_watched(search, narrow)
 
 
 @pytest.mark.parametrize("ends_by_a_bound", [False, True])

@@ -121,6 +121,10 @@ class Graph:
     def edges(self) -> int:
         return len(self.fr)
 
+    def ranges(self, buses: Ints, edges: Ints) -> Ints:
+        """The places in a domain of these buses' voltages, and of these edges' angles and ratios."""
+        return np.concatenate((buses, self.buses + edges, self.buses + self.edges + edges))
+
     def find(self, i: Ints, j: Ints) -> tuple[Ints, Floats]:
         """The edges between buses i and j, and 1 where they point from i to j, else -1."""
         keys, order = self._keys

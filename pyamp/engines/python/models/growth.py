@@ -22,7 +22,8 @@ def carry_over(domain: Domain, old: Graph, new: Graph) -> Domain:
     _, was, now = np.intersect1d(_directed(old), _directed(new), return_indices=True)
     ranges = new.buses + 2 * new.edges
     lower, upper = np.full(ranges, -np.inf), np.full(ranges, np.inf)
-    source, target = _ranges_of(old, was), _ranges_of(new, now)
+    every_bus = np.arange(new.buses)
+    source, target = old.ranges(every_bus, was), new.ranges(every_bus, now)
     lower[target], upper[target] = domain.lower[source], domain.upper[source]
     return propagate(new, Domain(domain.buses, lower, upper))
 
@@ -30,8 +31,3 @@ def carry_over(domain: Domain, old: Graph, new: Graph) -> Domain:
 def _directed(graph: Graph) -> Ints:
     """A number for each edge, which is the same in every graph."""
     return graph.fr * graph.buses + graph.to
-
-
-def _ranges_of(graph: Graph, edges: Ints) -> Ints:
-    """Those of every bus, and of these edges."""
-    return np.concatenate((np.arange(graph.buses), graph.buses + edges, graph.buses + graph.edges + edges))

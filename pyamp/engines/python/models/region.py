@@ -46,7 +46,7 @@ class Region:
         edges = np.flatnonzero(held[graph.fr] & held[graph.to])
         part = graph.part(_network_part(network, held, generators, branches), held, inner)
         buses = np.flatnonzero(held)
-        ranges = np.r_[buses, graph.buses + edges, graph.buses + graph.edges + edges]
+        ranges = graph.ranges(buses, edges)
         problem = Problem(part, border=np.flatnonzero(~inner[held]))
         return cls(problem, buses, np.flatnonzero(generators), np.flatnonzero(branches), edges, ranges)
 

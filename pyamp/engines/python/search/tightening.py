@@ -30,7 +30,7 @@ class Tightener:
         self.domain = domain
         self.empty = False
         self.goal = math.inf
-        """A cut-off below the incumbent's cost. It may only fall."""
+        """A cut-off below the incumbent's cost. It may only fall, until `domain` is given up."""
         self.running = np.zeros(2 * len(domain.lower), np.int64)
         """For each target, how many workers have it."""
         self._context, self._propagates = context, propagates
@@ -86,7 +86,7 @@ class Tightener:
         np.add.at(self.running, batch.targets, 1)
         self._context.submit(absorb, task, batch, retry=False, batched=batched, place=self._context.trunk)
 
-    def conclude_empty(self, relaxation: Relaxation, batched: bool = False) -> None:
+    def conclude_empty(self, relaxation: Relaxation, batched: bool) -> None:
         """No point is within the cut-off. If the incumbent is, only tolerances may explain that: check."""
         context = self._context
         if context.tracker.state.dispatch is not None and self.goal == math.inf:
